@@ -1,0 +1,53 @@
+// A long string that the store and replies on their way out can share.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <memory>
+#include <string_view>
+
+namespace shoal {
+
+class Blob;
+struct BlobRelease {
+  void operator()(const Blob* blob) const;
+};
+// One counted reference.
+using BlobRef = std::unique_ptr<Blob, BlobRelease>;
+
+class Blob {
+ public:
+  // A blob of `size` bytes that are not yet written, with room for at least `capacity`.
+  static BlobRef make(size_t size, size_t capacity);
+  static BlobRef copy_of(std::string_view bytes);
+
+  BlobRef share() const;
+  // Only a blob that is not shared may be changed. Acquire pairs with the decrement in BlobRelease: the
+  // other holder has finished reading.
+  bool shared() const { return references_.load(std::memory_order_acquire) > 1; }
+
+  char* data() { return reinterpret_cast<char*>(this + 1); }
+  std::string_view view() const { return {reinterpret_cast<const char*>(this + 1), size_}; }
+  size_t size() const { return size_; }
+  size_t capacity() const { return capacity_; }
+  void resize(size_t size) { size_ = size; }
+  // The memory that it takes.
+  size_t bytes() const { return sizeof(Blob) + capacity_; }
+
+ private:
+  friend BlobRelease;
+  Blob(size_t size, size_t capacity) : size_(size), capacity_(capacity) {}
+
+  mutable std::atomic<size_t> references_ = 1;
+  size_t size_;
+  size_t capacity_;
+};
+
+// A borrowed string, with the blob that holds it if there is one, so that a reply can share a long value
+// where it would copy a short one.
+struct SharedText {
+  std::string_view text;
+  const Blob* blob = nullptr;
+};
+
+}  // namespace shoal

@@ -1,0 +1,184 @@
+// A row of the command table: all that is known of a command apart from its handler.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "shoal/base/function_ref.h"
+#include "shoal/commands/arguments.h"
+
+namespace shoal {
+
+struct Call;
+using Handler = void (*)(Call&);
+
+enum CommandFlag : uint32_t {
+  // Redis's flags, as COMMAND INFO gives them. Some imply an ACL category.
+  kWrite = 1 << 0,
+  kReadOnly = 1 << 1,
+  kDenyOom = 1 << 2,
+  kAdmin = 1 << 3,
+  kPubSub = 1 << 4,
+  kNoScript = 1 << 5,
+  kBlocking = 1 << 6,
+  kLoading = 1 << 7,
+  kStale = 1 << 8,
+  kSkipMonitor = 1 << 9,
+  kSkipSlowlog = 1 << 10,
+  kFast = 1 << 11,
+  kNoAuth = 1 << 12,
+  kMayReplicate = 1 << 13,
+  kNoMandatoryKeys = 1 << 14,
+  kNoAsyncLoading = 1 << 15,
+  kNoMulti = 1 << 16,
+  kAllowBusy = 1 << 17,
+
+  // Starts after its connection's earlier commands have ended, and ends before the later ones start.
+  // kBlocking and Reach::kWorld imply it.
+  kFence = 1 << 24,
+  // Runs at once inside MULTI, instead of joining the block.
+  kNotQueued = 1 << 25,
+  // Allowed on a RESP2 connection that has subscriptions.
+  kWhileSubscribed = 1 << 26,
+};
+
+// ACL categories, in Redis's order. Read, write, admin, pubsub, fast, slow and blocking follow from the
+// flags.
+enum Category : uint32_t {
+  kAclKeyspace = 1 << 0,
+  kAclRead = 1 << 1,
+  kAclWrite = 1 << 2,
+  kAclSet = 1 << 3,
+  kAclSortedSet = 1 << 4,
+  kAclList = 1 << 5,
+  kAclHash = 1 << 6,
+  kAclString = 1 << 7,
+  kAclBitmap = 1 << 8,
+  kAclHyperLogLog = 1 << 9,
+  kAclGeo = 1 << 10,
+  kAclStream = 1 << 11,
+  kAclPubSub = 1 << 12,
+  kAclAdmin = 1 << 13,
+  kAclFast = 1 << 14,
+  kAclSlow = 1 << 15,
+  kAclBlocking = 1 << 16,
+  kAclDangerous = 1 << 17,
+  kAclConnection = 1 << 18,
+  kAclTransaction = 1 << 19,
+  kAclScripting = 1 << 20,
+};
+
+// What a command does with a key, as in Redis's key specifications. ACLs ask read permission for kAccess, and
+// write permission for kUpdate, kInsert and kDelete.
+enum KeyUse : uint16_t {
+  kRo = 1 << 0,
+  kRw = 1 << 1,
+  kOw = 1 << 2,
+  kRm = 1 << 3,
+  kAccess = 1 << 4,
+  kUpdate = 1 << 5,
+  kInsert = 1 << 6,
+  kDelete = 1 << 7,
+};
+
+// Where some of a command's keys stand among its words.
+struct KeySpec {
+  // Zero in an unused spec.
+  int8_t first = 0;
+  // Counts from the end if negative.
+  int8_t last = 0;
+  int8_t step = 1;
+  // The word at `first` is the number of keys, which follow it.
+  bool counted = false;
+  uint16_t use = 0;
+};
+
+constexpr KeySpec key_at(int8_t index, uint16_t use) { return {index, index, 1, false, use}; }
+constexpr KeySpec keys_from(int8_t first, uint16_t use, int8_t last = -1, int8_t step = 1) {
+  return {first, last, step, false, use};
+}
+constexpr KeySpec keys_counted_at(int8_t index, uint16_t use) { return {index, 0, 1, true, use}; }
+
+using KeyVisitor = FunctionRef<void(size_t index, uint16_t use)>;
+
+// What a command must hold while it runs.
+enum class Reach : uint8_t {
+  // The shards of its keys.
+  kKeys,
+  // Only its own connection's session, so it runs as soon as it is parsed.
+  kSession,
+  // The first shard, which puts messages in one order.
+  kFirstShard,
+  // Every shard. It may change what handlers read, such as the script cache.
+  kAllShards,
+  // Every shard, with every other worker paused. It may read and change anything in the server.
+  kWorld,
+};
+
+// How a command that treats each of its keys alone is put together from one call for each key. Its handler
+// reads one key (and that key's value), so the keys need not be held together.
+enum class Split : uint8_t {
+  kNone,
+  // An array of the handler's replies.
+  kArray,
+  // The sum of the handler's replies, each 0 or 1.
+  kSum,
+  // OK; the handler replies nothing.
+  kOk,
+};
+
+struct Command {
+  // In lower case. A subcommand is "config|get", and its container is a row "config" with no handler; the
+  // container's HELP is made from the rows.
+  std::string_view name;
+  Handler run = nullptr;
+  // The number of words, the name included; -N means at least N.
+  int arity = 0;
+  uint32_t flags = 0;
+  // Beyond those of its family and its flags.
+  uint32_t categories = 0;
+  std::array<KeySpec, 2> keys{};
+  // For keys that depend on options. It replaces `keys` for routing and ACLs, and must accept bad syntax.
+  void (*find_keys)(Words, KeyVisitor) = nullptr;
+  Reach reach = Reach::kKeys;
+  // For a reach that depends on options or settings. It replaces `reach`, and must accept bad syntax.
+  Reach (*find_reach)(Words, const class Services&) = nullptr;
+  Split split = Split::kNone;
+  // The arguments after the name: "key value [NX|XX] [EX seconds]".
+  std::string_view syntax;
+  std::string_view summary;
+  // How it differs from Redis, if it does.
+  std::string_view difference;
+
+  // Filled in by the CommandTable.
+  uint16_t id = 0;
+  // The number of words in the name.
+  uint8_t depth = 1;
+  std::string_view group;
+  const Command* container = nullptr;
+  std::span<const Command> subcommands;
+
+  bool has(uint32_t any_flag) const { return (flags & any_flag) != 0; }
+  bool accepts(size_t words) const {
+    return arity >= 0 ? words == static_cast<size_t>(arity) : words >= static_cast<size_t>(-arity);
+  }
+  // Visits the keys of a request of the right arity; none for a count that the handler will refuse.
+  void for_each_key(Words words, KeyVisitor visit) const;
+};
+
+// A file's rows. Defining one at namespace scope adds them to every CommandTable.
+struct Family {
+  // `group` is the one that COMMAND DOCS gives: "string", "generic", "sorted-set", "server".
+  Family(std::string_view group, uint32_t categories, std::span<const Command> rows) noexcept;
+
+  std::string_view group;
+  uint32_t categories;
+  std::span<const Command> rows;
+  const Family* next;
+
+  static inline const Family* first = nullptr;
+};
+
+}  // namespace shoal

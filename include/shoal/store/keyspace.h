@@ -1,0 +1,179 @@
+// The one door through which commands reach data.
+#pragma once
+
+#include <cstdint>
+#include <exception>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "shoal/base/function_ref.h"
+#include "shoal/store/event.h"
+#include "shoal/store/key.h"
+#include "shoal/store/options.h"
+#include "shoal/store/record.h"
+
+namespace shoal {
+
+class Shard;
+class Store;
+template <class T>
+class Edit;
+
+// Throws WRONGTYPE.
+[[noreturn]] void throw_wrong_type();
+
+// One database, at one moment, across the shards that the caller holds. It alone deals with expiry, type
+// checks, memory accounting, WATCH, waiters, notifications and snapshots.
+//
+// Whatever it returns stays valid until that key is changed or the command ends. Every change takes the
+// Event that it is announced as; Event{} announces nothing.
+class Keyspace {
+ public:
+  Keyspace(Store& store, ShardSet held, Millis now);
+
+  Millis now() const { return now_; }
+  const StoreOptions& options() const { return *options_; }
+  const PackingLimits& packing() const { return options_->packing; }
+
+  unsigned index() const { return index_; }
+  unsigned database_count() const;
+  void select(unsigned index) { index_ = index; }
+  // The same shards and moment, in another database.
+  Keyspace in(unsigned index) const;
+
+  // Three ways to look a key up; each gives null for one that is missing or expired.
+  // For a command that reads: counts a hit or a miss, and a use of the key.
+  const Entry* read(Key key);
+  // For a command that goes on to write: counts only a use.
+  const Entry* find(Key key);
+  // Counts no use, as TTL, TYPE, EXISTS and OBJECT do not; it does count a hit or a miss.
+  const Entry* inspect(Key key);
+
+  // As read(), but they throw WRONGTYPE for another type.
+  std::optional<SharedText> read_string(Key key);
+  template <class T>
+  const T* read(Key key) {
+    return as<T>(read(key));
+  }
+  // As find(), likewise.
+  const Entry* find_string(Key key);
+  template <class T>
+  const T* find(Key key) {
+    return as<T>(find(key));
+  }
+
+  // Replace whatever the key holds. `text` must not point into the key's own entry. An empty collection
+  // erases the key.
+  void set(Key key, std::string_view text, const Attributes& attributes, Event event);
+  void put(Key key, Record record, Event event);
+
+  // Changes a string in place: creates it if it is missing, pads it with zeros to at least `size`, adds 1 to
+  // its etag if it has one, and returns all of its bytes for the caller to write.
+  std::span<char> edit_string(Key key, size_t size, Event event);
+
+  // Open a collection for changes. edit() gives an empty Edit for a missing key.
+  template <class T>
+  Edit<T> edit(Key key, Event event) {
+    return Edit<T>(*this, key, event, open(key, T::kType));
+  }
+  template <class T>
+  Edit<T> edit_or_create(Key key, Event event) {
+    Collection* found = open(key, T::kType);
+    return Edit<T>(*this, key, event, found != nullptr ? found : create(key, std::make_unique<T>()));
+  }
+
+  // Returns whether the key was there. A huge value is freed in the background.
+  bool erase(Key key, Event event = kDeleted);
+  // These need a key that exists.
+  Record take(Key key, Event event);
+  void set_expiry(Key key, Millis expiry, Event event);
+  void set_usage(Key key, std::optional<int64_t> idle_seconds, std::optional<uint8_t> frequency);
+
+  int64_t idle_seconds(const Entry& entry) const;
+  uint8_t frequency(const Entry& entry) const;
+
+  // For a change that has a second event, as SET with EX has "expire".
+  void announce(Key key, Event event);
+
+  // The rest needs every shard.
+  size_t size() const;
+  // Visits the live entries among the next `count` or so, and returns the next cursor, which is below 2^53
+  // and is 0 at the end. A key that is there for a whole scan is visited once. `visit` must change nothing.
+  uint64_t scan(uint64_t cursor, size_t count, FunctionRef<void(const Entry&)> visit);
+  const Entry* random_entry();
+  void flush();
+  void flush_all();
+  void swap_with(unsigned other);
+
+  // For WATCH, blocking, snapshots and INFO, which work on shards.
+  Store& store() const { return *store_; }
+  ShardSet held() const { return held_; }
+  bool holds(Key key) const;
+  Shard& shard_for(Key key) const { return only_ != nullptr ? *only_ : find_shard(key); }
+
+ private:
+  template <class T>
+  friend class Edit;
+
+  template <class T>
+  static const T* as(const Entry* entry) {
+    if (entry == nullptr) return nullptr;
+    if (entry->type() != T::kType) throw_wrong_type();
+    return static_cast<const T*>(&entry->collection());
+  }
+  Shard& find_shard(Key key) const;
+  Collection* open(Key key, Type type);
+  Collection* create(Key key, std::unique_ptr<Collection> collection);
+  void close(Key key, const Collection& collection, size_t bytes_before, bool was_empty, const Event* change);
+
+  Store* store_;
+  const StoreOptions* options_;
+  Shard* only_;
+  ShardSet held_;
+  Millis now_;
+  unsigned index_ = 0;
+};
+
+// A collection that is open for changes. When it goes out of scope, the change is accounted for and
+// announced, and a collection left empty is erased. It counts as changed unless the handler says otherwise or
+// throws, so a handler checks its arguments before it changes anything. A key has one Edit at a time.
+template <class T>
+class Edit {
+ public:
+  Edit(const Edit&) = delete;
+  Edit& operator=(const Edit&) = delete;
+  ~Edit() {
+    if (value_ == nullptr) return;
+    const bool changed = changed_ && std::uncaught_exceptions() == 0;
+    keyspace_.close(key_, *value_, bytes_before_, was_empty_, changed ? &event_ : nullptr);
+  }
+
+  explicit operator bool() const { return value_ != nullptr; }
+  T* operator->() const { return value_; }
+  T& operator*() const { return *value_; }
+
+  // For a command that may find nothing to do: then WATCH does not fire, and nothing is announced.
+  void changed_if(bool changed) { changed_ = changed; }
+
+ private:
+  friend Keyspace;
+  Edit(Keyspace& keyspace, Key key, Event event, Collection* value)
+      : keyspace_(keyspace),
+        key_(key),
+        event_(event),
+        value_(static_cast<T*>(value)),
+        bytes_before_(value_ != nullptr ? value_->bytes() : 0),
+        was_empty_(value_ == nullptr || value_->size() == 0) {}
+
+  Keyspace& keyspace_;
+  Key key_;
+  Event event_;
+  T* value_;
+  size_t bytes_before_;
+  bool was_empty_;
+  bool changed_ = true;
+};
+
+}  // namespace shoal

@@ -1,0 +1,46 @@
+// The settings that the store reads.
+#pragma once
+
+#include <cstdint>
+
+namespace shoal {
+
+// Up to which sizes a collection stays packed.
+struct PackingLimits {
+  int64_t hash_entries = 512;
+  int64_t hash_value = 64;
+  int64_t set_integers = 512;
+  int64_t sorted_set_entries = 128;
+  int64_t sorted_set_value = 64;
+  // Elements in one node of a list if positive; -1 to -5 mean 4 to 64 KB.
+  int64_t list_node = -2;
+};
+
+enum class EvictionPolicy : uint8_t {
+  kVolatileLru,
+  kVolatileLfu,
+  kVolatileRandom,
+  kVolatileTtl,
+  kAllKeysLru,
+  kAllKeysLfu,
+  kAllKeysRandom,
+  kNoEviction,
+};
+
+// Changed only by a holder of every shard, so the holder of any one may read them.
+struct StoreOptions {
+  PackingLimits packing;
+  // Zero means no limit.
+  int64_t max_memory = 0;
+  EvictionPolicy eviction = EvictionPolicy::kNoEviction;
+  // The longest string that a command may make.
+  int64_t max_string = int64_t{512} << 20;
+  // A set of Event::Class.
+  uint32_t announced_events = 0;
+
+  bool counts_frequency() const {
+    return eviction == EvictionPolicy::kVolatileLfu || eviction == EvictionPolicy::kAllKeysLfu;
+  }
+};
+
+}  // namespace shoal
