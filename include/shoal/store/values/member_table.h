@@ -1,0 +1,96 @@
+// The hash table behind large hashes, sets and sorted sets.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+#include <vector>
+
+#include "shoal/base/function_ref.h"
+#include "shoal/base/hash.h"
+#include "shoal/store/values/cell.h"
+
+namespace shoal::values {
+
+// Points at a member and its value: two cells in one allocation, which a table owns. It stays where it is
+// until it is erased or is given a value of another size.
+class Item {
+ public:
+  Item() = default;
+
+  explicit operator bool() const { return data_ != nullptr; }
+  bool operator==(const Item&) const = default;
+  std::string_view member() const { return Cell(data_).text(); }
+  Cell value() const { return Cell(data_).next(); }
+
+ private:
+  friend class MemberTable;
+  explicit Item(char* data) : data_(data) {}
+
+  char* data_ = nullptr;
+};
+
+// Items fill the positions [0, size()) with no gaps, since the last one takes the place of any that is
+// erased. That makes a uniform random choice trivial, and lets a position serve as a cursor.
+//
+// They are found by linear hashing, with as many buckets as items: each insertion splits one bucket and each
+// removal joins two, so the table is never rebuilt. Slots come in chunks, so they are never copied either.
+class MemberTable {
+ public:
+  // A member with its hash, worked out once for a lookup and the change that follows.
+  struct Probe {
+    explicit Probe(std::string_view text) : member(text), hash(static_cast<uint32_t>(hash_bytes(text))) {}
+
+    std::string_view member;
+    uint32_t hash;
+  };
+
+  MemberTable() = default;
+  MemberTable(const MemberTable& other);
+  MemberTable& operator=(const MemberTable&) = delete;
+  ~MemberTable();
+
+  size_t size() const { return size_; }
+  // Without the object itself.
+  size_t bytes() const;
+
+  Item at(size_t position) const;
+  // Null if the member is missing.
+  Item find(Probe probe) const;
+  // Visits up to `count` items, and returns the next cursor, which is below 2^32 and is 0 at the end. An item
+  // that is there for a whole scan is visited at least once.
+  uint64_t scan(uint64_t cursor, size_t count, FunctionRef<void(Item)> visit) const;
+
+  // The member must be missing.
+  Item insert(Probe probe, const Datum& value);
+  // Inserts the member or replaces its value, and returns whether it is new.
+  bool assign(Probe probe, const Datum& value);
+  // `probe` may borrow from the item.
+  bool erase(Probe probe);
+
+ private:
+  static constexpr uint32_t kNone = UINT32_MAX;
+  static constexpr size_t kChunkSlots = 512;
+
+  struct Slot;
+
+  Slot& slot(size_t position) const;
+  uint32_t& bucket_for(uint32_t hash) const;
+  uint32_t position_of(Probe probe) const;
+  uint32_t& link_to(uint32_t position) const;
+  void split_bucket();
+  void join_bucket();
+  void grow();
+  void shrink();
+  void resize_first_chunk(size_t capacity);
+  Item make_item(std::string_view member, const Datum& value);
+  void free_item(Item item);
+
+  // Each has kChunkSlots slots, except that a lone one may have fewer.
+  std::vector<Slot*> chunks_;
+  size_t capacity_ = 0;
+  size_t size_ = 0;
+  size_t item_bytes_ = 0;
+};
+
+}  // namespace shoal::values
