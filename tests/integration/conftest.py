@@ -30,6 +30,10 @@ from harness import IS_REDIS, Port, Server, io_uring_refusal  # noqa: E402
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="also run the tests marked long")
+    parser.addoption("--seed", type=int, default=0, help="seed of the randomised tests")
+    parser.addoption("--length", type=int, help="commands in each differential test")
+    parser.addoption("--commands", default="", help="what the differential tests send: hash,DEL or -script")
+    parser.addoption("--soak", type=float, metavar="SECONDS", help="length of the soak (900 under --long)")
 
 
 def pytest_collection_modifyitems(config, items):
