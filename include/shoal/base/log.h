@@ -3,11 +3,21 @@
 
 #include <fmt/core.h>
 
+#include <string>
 #include <string_view>
+
+#include "shoal/base/log_level.h"
 
 namespace shoal::log {
 
-enum class Level { kDebug, kVerbose, kNotice, kWarning };
+void set_level(Level level);
+// Sends later lines to the file at an absolute `path` instead of standard error, or throws Error. Call it
+// before other threads start.
+void set_file(const std::string& path);
+// Where lines go, for a signal handler, which cannot call write().
+int descriptor();
+// Whether that is systemd's journal, which reads a priority from the start of each line.
+bool goes_to_journal();
 
 bool enabled(Level level);
 // Writes one line; control characters in `message` are escaped. Any thread may call it.

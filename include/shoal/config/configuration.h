@@ -1,0 +1,88 @@
+// Owns the settings: loads them, changes them while the server runs, and writes them back.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "shoal/config/directive.h"
+#include "shoal/config/settings.h"
+
+namespace shoal {
+
+class Configuration {
+ public:
+  // While it runs, settings() already is `after`. If it throws Error, whose text is the bare cause ("Unable
+  // to listen on this port"), the old settings come back and the subscribers that had run are run again with
+  // the two swapped.
+  using Subscriber = std::function<void(const Settings& before, const Settings& after)>;
+  // The values of a directive's lines, each as words: {{"alice", "on", "~*"}, {"bob", "off"}}.
+  using LineSource = std::function<std::vector<std::vector<std::string>>()>;
+
+  struct Assignment {
+    std::string_view name;
+    std::string_view value;
+  };
+
+  // Reads the file at `path`, unless that is empty, and then the flags. It changes nothing in the process,
+  // and throws Error with the place and the cause of the first fault.
+  explicit Configuration(const std::string& path = {}, std::span<const Directive> flags = {});
+
+  // At one address for good, even if the Configuration is moved.
+  const Settings& settings() const { return *settings_; }
+  // For Services::provide(), and for tests.
+  Settings& settings() { return *settings_; }
+  // Absolute, or empty if there is no file.
+  const std::string& path() const { return path_; }
+  // In each, values[0] is the user's name and the rest are rules, which nothing has checked yet.
+  const std::vector<Directive>& user_lines() const { return user_lines_; }
+  // The sentence that lists the directives that have no effect; empty if there are none.
+  std::string ignored_warning() const;
+
+  // Enters `dir` and sets up the log, and keeps both in step with later changes.
+  void apply_to_process();
+
+  // Runs `subscriber` on every CONFIG SET.
+  void on_change(Subscriber subscriber) { on_change("*", std::move(subscriber)); }
+  // Runs it when CONFIG SET names a setting that matches the glob `pattern`, even with the value that it
+  // already has: that is how certificates are read again.
+  void on_change(std::string pattern, Subscriber subscriber);
+  // Has CONFIG REWRITE replace all the lines of `directive` with those that `source` gives.
+  void on_rewrite(std::string directive, LineSource source);
+  void on_reset_statistics(std::function<void()> hook) { reset_hooks_.push_back(std::move(hook)); }
+
+  // These three are CONFIG's subcommands. They need every other worker paused, and throw the error reply.
+  void set(std::span<const Assignment> assignments, bool from_local_client);
+  void rewrite() const;
+  void reset_statistics() const;
+
+ private:
+  struct Subscription {
+    std::string pattern;
+    Subscriber run;
+  };
+
+  void publish(const Settings& before, std::span<const std::string_view> names);
+
+  std::unique_ptr<Settings> settings_;
+  // Where the process started, and so where the file's relative paths start.
+  std::string first_directory_;
+  std::string path_;
+  std::vector<Directive> user_lines_;
+  std::vector<std::string> ignored_;
+  std::vector<Subscription> subscriptions_;
+  std::vector<std::pair<std::string, LineSource>> line_sources_;
+  std::vector<std::function<void()>> reset_hooks_;
+};
+
+// Loads the configuration that `shoal [FILE] [flags]` asks for, and applies it to the process. Gives nothing
+// if the work is already done, as after --help, --version and --check-config. `check` judges what only a
+// later layer can, such as the rules in `user` lines. Throws Error, with one line for the operator.
+std::optional<Configuration> read_command_line(int argc, const char* const* argv,
+                                               const std::function<void(const Configuration&)>& check = {});
+
+}  // namespace shoal

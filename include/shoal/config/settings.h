@@ -1,0 +1,136 @@
+// The value of every setting. Their names, limits and meanings are in src/config/table.cpp.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "shoal/base/log_level.h"
+#include "shoal/store/options.h"
+
+namespace shoal {
+
+inline constexpr int64_t kMaxThreads = 64;
+inline constexpr int64_t kMaxDatabases = 16384;
+
+// Each enum is in the order of its words in the table.
+enum class BackendChoice : uint8_t { kAuto, kIoUring, kEpoll };
+enum class Supervised : uint8_t { kUpstart, kSystemd, kAuto, kNo };
+enum class ProtectedConfigs : uint8_t { kNo, kYes, kLocal };
+enum class DefaultChannels : uint8_t { kAll, kNone };
+enum class ClientCertificates : uint8_t { kNo, kYes, kOptional };
+
+struct BindAddress {
+  // An address or a host name; "*" is every IPv4 address, and "::*" every IPv6 one.
+  std::string host;
+  // Written with a leading "-": the machine need not have it.
+  bool optional = false;
+
+  // As getaddrinfo() takes it.
+  const char* node() const { return host == "*" ? "0.0.0.0" : host == "::*" ? "::" : host.c_str(); }
+  bool operator==(const BindAddress&) const = default;
+};
+
+// A snapshot is due once both this much time has passed and this many changes were made since the last one.
+struct SavePoint {
+  int64_t seconds = 0;
+  int64_t changes = 0;
+};
+
+// A client is dropped at `hard` bytes of unsent replies, or after `soft_seconds` above `soft`. Zero bytes
+// means no limit.
+struct OutputLimit {
+  int64_t hard = 0;
+  int64_t soft = 0;
+  int64_t soft_seconds = 0;
+};
+
+struct OutputLimits {
+  OutputLimit normal;
+  OutputLimit replica{256 << 20, 64 << 20, 60};
+  OutputLimit pubsub{32 << 20, 8 << 20, 60};
+};
+
+struct TlsSettings {
+  int64_t port = 0;
+  std::string cert_file;
+  std::string key_file;
+  std::string key_file_pass;
+  std::string dh_params_file;
+  std::string ca_cert_file;
+  std::string ca_cert_dir;
+  ClientCertificates auth_clients = ClientCertificates::kYes;
+  // Words such as "TLSv1.2 TLSv1.3", checked only by whoever makes the TLS context.
+  std::string protocols;
+  std::string ciphers;
+  std::string ciphersuites;
+  bool prefer_server_ciphers = false;
+  bool session_caching = true;
+  int64_t session_cache_size = 20480;
+  int64_t session_cache_timeout = 300;
+
+  bool operator==(const TlsSettings&) const = default;
+};
+
+// Changed only while every other worker is paused, so workers read it as plain data. Any other thread needs
+// its own copy.
+struct Settings {
+  // From 1 to kMaxThreads: `requested_threads`, or the CPUs available if that is zero.
+  int64_t threads = 1;
+  int64_t requested_threads = 0;
+  BackendChoice io_backend = BackendChoice::kAuto;
+  int64_t databases = 16;
+
+  std::vector<BindAddress> bind{{"127.0.0.1", false}, {"::1", true}};
+  // A port of zero is not listened on.
+  int64_t port = 6379;
+  int64_t metrics_port = 0;
+  std::string unix_socket;
+  // Zero leaves the mode to the umask.
+  int64_t unix_socket_mode = 0;
+  int64_t tcp_backlog = 511;
+  int64_t tcp_keepalive_seconds = 300;
+  TlsSettings tls;
+
+  int64_t max_clients = 10000;
+  int64_t idle_timeout_seconds = 0;
+  int64_t query_buffer_limit = int64_t{1} << 30;
+  OutputLimits output_limits;
+
+  // maxmemory, maxmemory-policy, proto-max-bulk-len (max_string), notify-keyspace-events and packing.
+  StoreOptions store;
+  // The percentage that store.max_memory was worked out from, or zero.
+  int64_t max_memory_percent = 0;
+  int64_t list_compress_depth = 0;
+
+  std::vector<SavePoint> save_points{{3600, 1}, {300, 100}, {60, 10000}};
+  // Once the configuration is loaded, absolute and also the working directory.
+  std::string dir = ".";
+  std::string db_filename = "dump.rdb";
+  bool rdb_compression = true;
+  bool stop_writes_on_save_error = true;
+
+  log::Level log_level = log::Level::kNotice;
+  std::string log_file;
+  std::string pid_file;
+  Supervised supervised = Supervised::kNo;
+
+  std::string require_pass;
+  bool protected_mode = true;
+  std::string acl_file;
+  int64_t acl_log_max_length = 128;
+  DefaultChannels acl_default_channels = DefaultChannels::kNone;
+  ProtectedConfigs enable_protected_configs = ProtectedConfigs::kNo;
+
+  // Negative turns the slow log off.
+  int64_t slowlog_threshold_micros = 10000;
+  int64_t slowlog_max_length = 128;
+  bool latency_tracking = true;
+  std::vector<double> latency_percentiles{50, 99, 99.9};
+
+  int64_t busy_reply_threshold_millis = 5000;
+  bool script_declared_keys = false;
+  int64_t script_max_memory = int64_t{512} << 20;
+};
+
+}  // namespace shoal

@@ -1,0 +1,65 @@
+// The table of settings, which serves the flags, the file, CONFIG, --help and the documentation.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "shoal/config/settings.h"
+
+namespace shoal {
+
+// How a setting's value passes to and from text.
+struct Codec {
+  // Throws Error with the cause, which never quotes the text.
+  void (*parse)(Settings&, std::string_view text) = nullptr;
+  std::string (*show)(const Settings&) = nullptr;
+  // What it takes, for people: "yes|no", "0..65535".
+  std::string (*describe)() = nullptr;
+  // The value as it was given, where show() gives what that came to on this machine.
+  std::string (*show_given)(const Settings&) = nullptr;
+};
+
+enum SettingFlag : uint8_t {
+  kImmutable = 1 << 0,
+  // CONFIG SET needs enable-protected-configs, since the setting says where files are written.
+  kProtected = 1 << 1,
+  // Its value stays out of logs and errors.
+  kSecret = 1 << 2,
+  // Takes any number of words, which its codec sees joined by spaces.
+  kSeveralWords = 1 << 3,
+  // Each line adds to the earlier ones, and an empty one starts afresh.
+  kAccumulates = 1 << 4,
+  // A value other than the default is accepted, with a warning that it is ignored.
+  kNoEffect = 1 << 5,
+};
+
+struct Setting {
+  std::string_view name;
+  std::string_view alias;
+  Codec codec;
+  uint8_t flags = 0;
+  std::string_view summary;
+
+  bool has(uint8_t any_flag) const { return (flags & any_flag) != 0; }
+  // The value as a file should hold it.
+  std::string given(const Settings& settings) const {
+    return (codec.show_given != nullptr ? codec.show_given : codec.show)(settings);
+  }
+};
+
+struct SettingGroup {
+  std::string_view title;
+  std::span<const Setting> rows;
+};
+
+std::span<const SettingGroup> setting_groups();
+// Every row of every group.
+std::span<const Setting* const> all_settings();
+// By its name or alias, in any letter case; null if there is none.
+const Setting* find_setting(std::string_view name);
+// Whether the value that follows `name` in CONFIG SET is a password, here or in Redis.
+bool is_secret_setting(std::string_view name);
+
+}  // namespace shoal

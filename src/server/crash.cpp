@@ -1,0 +1,165 @@
+// Logs a stack trace when the process crashes. The heap and the log's lock may be what broke, so the handlers
+// use neither.
+#include "shoal/server/crash.h"
+
+#include <dlfcn.h>
+#include <execinfo.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include <array>
+#include <atomic>
+#include <csignal>
+#include <cstring>
+#include <ctime>
+#include <exception>
+#include <span>
+
+#include "shoal/base/log.h"
+
+namespace shoal {
+namespace {
+
+constexpr int kFatalSignals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGSYS};
+constexpr size_t kSpareStackBytes = 128 << 10;
+// A report that hangs must not keep a dead server from being restarted.
+constexpr unsigned kReportSeconds = 10;
+
+// The IDs of the threads that have a CrashStack; zero in a free slot.
+std::array<std::atomic<pid_t>, 128> threads;
+std::atomic<bool> crashed = false;
+// Set by a thread that was asked for its trace, once it has logged it.
+std::atomic<bool> traced = false;
+
+int trace_request_signal() { return SIGRTMIN; }
+
+template <class... Args>
+void report(fmt::format_string<Args...> format, Args&&... args) {
+  std::array<char, 1024> line;
+  // The journal's priority for a critical condition.
+  char* end = fmt::format_to(line.data(), "{}", log::goes_to_journal() ? "<2>" : "");
+  end = fmt::vformat_to_n(end, line.size() - 4, format, fmt::make_format_args(args...)).out;
+  *end++ = '\n';
+  [[maybe_unused]] const ssize_t written =
+      ::write(log::descriptor(), line.data(), static_cast<size_t>(end - line.data()));
+}
+
+void report_trace() {
+  std::array<char, 16> name{};
+  ::prctl(PR_GET_NAME, name.data());
+  report("Stack trace of thread {} ({}):", ::gettid(), name.data());
+  std::array<void*, 64> frames;
+  int number = 0;
+  for (void* frame :
+       std::span(frames.data(), static_cast<size_t>(::backtrace(frames.data(), frames.size())))) {
+    Dl_info place{};
+    ::dladdr(frame, &place);
+    report("  #{} {} ({}+{:#x})", number++, place.dli_sname != nullptr ? place.dli_sname : "?",
+           place.dli_fname != nullptr ? place.dli_fname : "?",
+           reinterpret_cast<uintptr_t>(frame) - reinterpret_cast<uintptr_t>(place.dli_fbase));
+  }
+}
+
+void on_trace_request(int, siginfo_t*, void*) {
+  if (!crashed) return;
+  report_trace();
+  traced = true;
+}
+
+// The watchdog's signal lands on any thread, and seldom on the one that is stuck.
+void report_other_threads() {
+  constexpr timespec kMillisecond{0, 1'000'000};
+  for (const pid_t thread : threads) {
+    traced = false;
+    if (thread == 0 || thread == ::gettid() || ::tgkill(::getpid(), thread, trace_request_signal()) != 0)
+      continue;
+    for (int waited = 0; waited < 500 && !traced; ++waited) ::nanosleep(&kMillisecond, nullptr);
+  }
+}
+
+void unblock(int signal) {
+  sigset_t signals;
+  ::sigemptyset(&signals);
+  ::sigaddset(&signals, signal);
+  ::pthread_sigmask(SIG_UNBLOCK, &signals, nullptr);
+}
+
+void on_fatal_signal(int signal, siginfo_t* details, void*) {
+  // The first thread to crash ends the process.
+  while (crashed.exchange(true)) ::pause();
+  unblock(SIGALRM);
+  ::alarm(kReportSeconds);
+  const bool fault = details->si_code > 0;
+  const bool sent = !fault && details->si_pid != ::getpid();
+  const char* name = ::sigabbrev_np(signal);
+  if (sent) {
+    report("Shoal {} was ended by SIG{} from process {}", SHOAL_VERSION, name, details->si_pid);
+  } else {
+    report("Shoal {} crashed with SIG{} at address {:#x}", SHOAL_VERSION, name,
+           fault ? reinterpret_cast<uintptr_t>(details->si_addr) : 0);
+  }
+  report_trace();
+  if (sent) report_other_threads();
+  // Delivered on return, so that the exit status and any core dump name the real cause.
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+}
+
+// The default prints to standard error, which need not be the log.
+[[noreturn]] void on_terminate() {
+  try {
+    if (const std::exception_ptr pending = std::current_exception()) std::rethrow_exception(pending);
+  } catch (const std::exception& error) {
+    log::warning("Uncaught exception: {}", error.what());
+  } catch (...) {
+    log::warning("Uncaught exception of an unknown type");
+  }
+  std::abort();
+}
+
+void handle(int signal, void (*handler)(int, siginfo_t*, void*)) {
+  struct sigaction action {};
+  action.sa_sigaction = handler;
+  action.sa_flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART;
+  ::sigaction(signal, &action, nullptr);
+}
+
+}  // namespace
+
+void install_crash_handler() {
+  static const CrashStack main_stack;
+  // The first call of each allocates.
+  void* frame = nullptr;
+  ::backtrace(&frame, 1);
+  log::goes_to_journal();
+
+  std::set_terminate(on_terminate);
+  handle(trace_request_signal(), on_trace_request);
+  for (const int signal : kFatalSignals) {
+    // A sanitizer that is there already gives the better report.
+    struct sigaction current {};
+    ::sigaction(signal, nullptr, &current);
+    if (current.sa_handler == SIG_DFL) handle(signal, on_fatal_signal);
+  }
+}
+
+// Not zeroed, so that it takes no memory until it is used.
+CrashStack::CrashStack() : memory_(std::make_unique_for_overwrite<char[]>(kSpareStackBytes)) {
+  const stack_t stack{.ss_sp = memory_.get(), .ss_size = kSpareStackBytes};
+  ::sigaltstack(&stack, nullptr);
+  unblock(trace_request_signal());
+  for (std::atomic<pid_t>& slot : threads) {
+    if (pid_t vacant = 0; slot.compare_exchange_strong(vacant, ::gettid())) break;
+  }
+}
+
+CrashStack::~CrashStack() {
+  for (std::atomic<pid_t>& slot : threads) {
+    pid_t own = ::gettid();
+    slot.compare_exchange_strong(own, 0);
+  }
+  const stack_t none{.ss_flags = SS_DISABLE};
+  ::sigaltstack(&none, nullptr);
+}
+
+}  // namespace shoal
