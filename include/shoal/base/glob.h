@@ -1,11 +1,29 @@
 // Redis's glob patterns.
 #pragma once
 
+#include <string>
 #include <string_view>
 
 namespace shoal {
 
-// Knows `*`, `?`, `[a-z]`, `[^a]` and `\`.
+// Knows `*`, `?`, `[a-z]`, `[^a]` and `\`. The time is linear in the pattern and the text, for which two
+// kinds of pattern are given up on, and do not match:
+// - as in Redis, one with over 1000 runs of stars before its last element;
+// - one with a part between two stars that has over 4096 elements, not all of them plain letters, and that
+//   nearly matches at a great many places.
 bool glob_matches(std::string_view pattern, std::string_view text, bool ignore_case = false);
+
+// A pattern to try on many keys or elements. However long it is, a try takes time that depends on the text
+// alone. As KEYS and SCAN have it, a lone `*` matches even the empty text.
+class KeyPattern {
+ public:
+  explicit KeyPattern(std::string_view pattern);
+
+  bool matches(std::string_view text) const { return matches_all_ || glob_matches(shortened_, text); }
+
+ private:
+  bool matches_all_;
+  std::string shortened_;
+};
 
 }  // namespace shoal
