@@ -20,6 +20,7 @@ inline constexpr std::string_view kNotAFloat = "ERR value is not a valid float";
 [[noreturn]] void fail(std::string_view error);
 [[noreturn]] void fail_syntax();
 [[noreturn]] void fail_arity(std::string_view command_name);
+std::string arity_error(std::string_view command_name);
 
 int64_t to_integer(std::string_view text, std::string_view error = kNotAnInteger);
 // With no `error`, a number out of range gets Redis's "value is out of range, ..." text.

@@ -11,6 +11,7 @@ namespace shoal {
 
 struct Session;
 class Runner;
+class Transaction;
 
 enum class Caller : uint8_t { kClient, kTransaction, kScript };
 
@@ -25,6 +26,10 @@ struct Call {
   const Services& services;
   // The thread that runs the call.
   Runner& runner;
+  // For EXEC: the block to run.
+  const Transaction* block = nullptr;
+  // For a blocked command that runs again: the key that has become ready.
+  const std::string_view* ready_key = nullptr;
 };
 
 // Runs `command`, whose arity has been checked, with the reply, keyspace and session of `call`. An Error

@@ -42,6 +42,8 @@ enum CommandFlag : uint32_t {
   kNotQueued = 1 << 25,
   // Allowed on a RESP2 connection that has subscriptions.
   kWhileSubscribed = 1 << 26,
+  // EXEC.
+  kRunsBlock = 1 << 27,
 };
 
 // ACL categories, in Redis's order. Read, write, admin, pubsub, fast, slow and blocking follow from the
@@ -156,6 +158,8 @@ struct Command {
   uint16_t id = 0;
   // The number of words in the name.
   uint8_t depth = 1;
+  // Its first argument is its only key, and decides its shard.
+  bool simple = false;
   std::string_view group;
   const Command* container = nullptr;
   std::span<const Command> subcommands;

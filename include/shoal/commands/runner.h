@@ -1,12 +1,17 @@
 // What a command may ask of the thread that runs it.
 #pragma once
 
+#include <functional>
+
 #include "shoal/base/function_ref.h"
 #include "shoal/commands/statistics.h"
 
 namespace shoal {
 
-// A worker overrides these; as it stands, it suits a program with one thread and no sockets.
+// Work that no client asked for. Its Call has no command, arguments or session, and its reply is dropped.
+using Task = std::function<void(Call&)>;
+
+// The defaults suit a program with one thread and no sockets.
 class Runner {
  public:
   virtual ~Runner() = default;
@@ -16,6 +21,9 @@ class Runner {
   virtual void keep_serving() {}
   // Runs `work` with every other worker paused. The caller holds every shard.
   virtual void with_world_paused(FunctionRef<void()> work) { work(); }
+
+  // Runs `task` on a loan of `shards`, at the next place in the order.
+  virtual void run_later(ShardSet shards, Task task) = 0;
 
   Statistics statistics;
 };

@@ -35,14 +35,34 @@ class CommandTable {
  private:
   static constexpr size_t kSlots = 2048;
 
-  static size_t slot_of(std::string_view name);
-  const Command* find_top_level(std::string_view name) const;
+  struct Slot {
+    uint64_t prefix = 0;
+    const Command* command = nullptr;
+  };
+
+  // The first eight letters in lower case, as a number: for most commands, the whole name.
+  static uint64_t prefix_of(std::string_view name) {
+    uint64_t prefix = 0;
+    for (const char letter : name.substr(0, sizeof prefix))
+      prefix = prefix << 8 | static_cast<uint8_t>(to_lower(letter));
+    return prefix;
+  }
+  static size_t slot_of(uint64_t prefix) { return (prefix * 0x9e3779b97f4a7c15 >> 40) % kSlots; }
+  const Command* find_top_level(std::string_view name) const {
+    const uint64_t prefix = prefix_of(name);
+    for (size_t slot = slot_of(prefix); slots_[slot].command != nullptr; slot = (slot + 1) % kSlots) {
+      const Command* command = slots_[slot].command;
+      if (slots_[slot].prefix != prefix || command->name.size() != name.size()) continue;
+      if (name.size() <= sizeof prefix || equals_ignoring_case(command->name, name)) return command;
+    }
+    return nullptr;
+  }
   static const Command* find_subcommand(const Command& container, std::string_view name);
   void add_help_rows();
 
   std::vector<Command> rows_;
   std::vector<std::string> help_names_;
-  std::array<const Command*, kSlots> slots_{};
+  std::array<Slot, kSlots> slots_{};
 };
 
 }  // namespace shoal

@@ -15,6 +15,9 @@ enum class Protocol : uint8_t { kResp2 = 2, kResp3 = 3 };
 // Handlers name the RESP3 type; under RESP2 each is written as the type that stands in for it.
 class Writer {
  public:
+  // Below this, a copy is cheaper than another piece to send.
+  static constexpr size_t kShareFrom = 8192;
+
   Writer(Chain& chain, Protocol protocol) : chain_(&chain), protocol_(protocol) {}
 
   Chain& chain() { return *chain_; }
@@ -68,8 +71,6 @@ class Writer {
 
  private:
   static constexpr size_t kHeaderRoom = 24;
-  // Below this, a copy is cheaper than another piece to send.
-  static constexpr size_t kShareFrom = 8192;
 
   static char* put_line_end(char* at) { return copy_bytes(at, "\r\n"); }
   static char* put_long_number(char* at, int64_t number);

@@ -18,6 +18,7 @@ namespace shoal {
 
 class Shard;
 class Store;
+struct Value;
 template <class T>
 class Edit;
 
@@ -124,6 +125,7 @@ class Keyspace {
     return static_cast<const T*>(&entry->collection());
   }
   Shard& find_shard(Key key) const;
+  void replace(Key key, const Value& value, const Attributes& attributes, Event event);
   Collection* open(Key key, Type type);
   Collection* create(Key key, std::unique_ptr<Collection> collection);
   void close(Key key, const Collection& collection, size_t bytes_before, bool was_empty, const Event* change);

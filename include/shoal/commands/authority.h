@@ -1,0 +1,32 @@
+// Who may do what.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "shoal/commands/call.h"
+
+namespace shoal {
+
+// A service. Sessions that are `unrestricted` never come to it for a check. As it stands it knows one user,
+// "default", who needs no password; the access layer overrides it.
+class Authority {
+ public:
+  virtual ~Authority() = default;
+
+  // Gives a new or reset session the default user, authenticated if that needs no password.
+  virtual void greet(Session& /*session*/) {}
+  // Throws WRONGPASS.
+  virtual void authenticate(Session& session, std::string_view user, std::string_view password);
+  // The NOPERM error for an authenticated session, if there is one.
+  virtual std::optional<std::string> refusal(const Session& /*session*/, const Command& /*command*/,
+                                             Words /*words*/, Caller /*caller*/) {
+    return std::nullopt;
+  }
+  virtual bool may_read_any_key(const Session& /*session*/) { return true; }
+};
+
+bool may_read_any_key(const Call& call);
+
+}  // namespace shoal

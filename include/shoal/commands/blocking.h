@@ -1,0 +1,20 @@
+// Commands that wait for a key. The connection is parked; no shard ever waits.
+#pragma once
+
+#include "shoal/commands/call.h"
+
+namespace shoal {
+
+// The deadline for a timeout in seconds; kNever for zero.
+Millis parse_timeout(std::string_view seconds, Millis now);
+
+// For a handler that has found nothing. When one of `keys` holds a `type`, the same handler runs again for
+// each waiter in order of arrival. In MULTI or a script it replies null instead.
+void block(Call& call, Words keys, Type type, Millis deadline);
+
+// The keys that a handler should try: all of them at first, and when it runs again the one that is ready.
+inline Words ready_keys(const Call& call, Words keys) {
+  return call.ready_key != nullptr ? Words(call.ready_key, 1) : keys;
+}
+
+}  // namespace shoal

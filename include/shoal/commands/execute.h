@@ -1,0 +1,18 @@
+// Runs one command, and counts it.
+#pragma once
+
+#include "shoal/commands/call.h"
+
+namespace shoal {
+
+// Runs `call.command` on `call.args`. An Error becomes its reply.
+void execute(Call& call);
+// The same without counting a call, for a blocked command that runs again.
+void run_handler(Call& call);
+
+// Counts a command that the engine runs as one piece for each key, calling its handler directly.
+void count_split(Call& call, const Command& command, Words words);
+// Adds up the replies of a Split::kSum handler.
+int64_t sum_of_replies(std::string_view replies);
+
+}  // namespace shoal

@@ -1,0 +1,84 @@
+// One shard's share of one numbered database: its entries, and all the memory that holds them.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "shoal/store/record.h"
+#include "shoal/store/slabs.h"
+#include "shoal/store/table.h"
+
+namespace shoal {
+
+class Reaper;
+
+// What Database::write() puts in an entry.
+struct Value {
+  // The longest string that fits in an entry, whatever its key and attributes.
+  static constexpr size_t kMaxInline = Entry::kMaxSize - sizeof(Entry) - 256 - 2 * sizeof(int64_t);
+
+  Type type = Type::kString;
+  // A string of at most kMaxInline bytes, padded with zeros to `padded_size`; or else
+  std::string_view text;
+  size_t padded_size = 0;
+  // a Blob reference or a Collection, which the entry owns from then on.
+  void* box = nullptr;
+};
+
+// It shares no memory with any other, so a flush or a swap moves one pointer, and any thread can free it. It
+// knows nothing of time or of who is watching: that is the Shard's part.
+class Database {
+ public:
+  explicit Database(Reaper& reaper) : reaper_(reaper) {}
+  Database(const Database&) = delete;
+  Database& operator=(const Database&) = delete;
+  ~Database();
+
+  Table& table() { return table_; }
+  const Table& table() const { return table_; }
+  size_t size() const { return table_.size(); }
+  size_t expiring() const { return expiring_; }
+  // The mean expiry of the keys that have one.
+  Millis mean_expiry() const { return expiring_ == 0 ? 0 : static_cast<Millis>(expiry_sum_ / expiring_); }
+  size_t bytes() const { return table_.bytes() + slabs_.used_bytes() + boxed_bytes_; }
+
+  // Creates the entry if `slot` is empty, else rewrites it and keeps its usage. `value` may be the entry's
+  // own.
+  Slot write(Slot slot, Key key, const Value& value, const Attributes& attributes);
+  void erase(Slot slot, uint64_t hash);
+  // Moves a boxed value out, or copies a short string; the entry must then be erased.
+  Record extract(Entry& entry);
+  // The entry's present value, to write back with other attributes.
+  static Value value_of(const Entry& entry);
+  // For a box that has grown or shrunk in place.
+  void resize_box(size_t before, size_t after) { boxed_bytes_ += after - before; }
+
+  // Starts a snapshot, in which this database has the number `index`: every present entry becomes unsaved.
+  void begin_saving(unsigned index) {
+    mark_ = !mark_;
+    saved_as_ = index;
+  }
+  bool unsaved(const Entry& entry) const { return entry.mark() != mark_; }
+  void set_saved(Entry& entry) const { entry.set_mark(mark_); }
+  unsigned saved_as() const { return saved_as_; }
+
+ private:
+  static void* box_of(const Entry& entry);
+  static size_t box_bytes(Type type, const void* box);
+  void create(Slot& slot, Key key, size_t size);
+  void write_value(Entry& entry, const Value& value, const Attributes& attributes);
+  void count_expiry(const Entry& entry, int sign);
+  void release_box(Type type, void* box);
+
+  Reaper& reaper_;
+  Pages pages_;
+  Table table_{pages_};
+  bool mark_ = false;
+  unsigned saved_as_ = 0;
+  size_t boxed_bytes_ = 0;
+  size_t expiring_ = 0;
+  __int128_t expiry_sum_ = 0;
+  Slabs slabs_{pages_};
+};
+
+}  // namespace shoal

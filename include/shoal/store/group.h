@@ -1,0 +1,70 @@
+// Ten slots of the hash table, in one cache line.
+#pragma once
+
+#include <cstdint>
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+#include "shoal/store/pages.h"
+
+namespace shoal {
+
+// All zeros is an empty group. Sets of slots are bit masks.
+class alignas(64) Group {
+ public:
+  static constexpr unsigned kSlots = 10;
+  static constexpr uint32_t kLatestDue = (1 << 24) - 1;
+
+  // The hash bits kept in a slot: never zero, and not those that pick the shard.
+  static uint8_t tag_of(uint64_t hash) {
+    const auto tag = static_cast<uint8_t>(hash >> 32);
+    return tag == 0 ? 1 : tag;
+  }
+
+  unsigned matching(uint8_t tag) const {
+#ifdef __SSE2__
+    const __m128i line = _mm_load_si128(reinterpret_cast<const __m128i*>(this));
+    return static_cast<unsigned>(
+               _mm_movemask_epi8(_mm_cmpeq_epi8(line, _mm_set1_epi8(static_cast<char>(tag))))) &
+           kAll;
+#else
+    unsigned slots = 0;
+    for (unsigned slot = 0; slot < kSlots; ++slot) slots |= static_cast<unsigned>(tags_[slot] == tag) << slot;
+    return slots;
+#endif
+  }
+  unsigned vacant() const { return matching(0); }
+  unsigned occupied() const { return vacant() ^ kAll; }
+
+  Ref ref(unsigned slot) const { return Ref{high_[slot]} << 32 | low_[slot]; }
+  void set_ref(unsigned slot, Ref ref) {
+    high_[slot] = static_cast<uint8_t>(ref >> 32);
+    low_[slot] = static_cast<uint32_t>(ref);
+  }
+  void set_tag(unsigned slot, uint8_t tag) { tags_[slot] = tag; }
+
+  // Counts the entries that found this group full and went on, so that a lookup knows when to stop and an
+  // erasure leaves no tombstone. A count that reaches its limit stays there.
+  bool overflowed() const { return overflow_ != 0; }
+  void add_overflow() { overflow_ += overflow_ != UINT8_MAX; }
+  void remove_overflow() { overflow_ -= overflow_ != UINT8_MAX; }
+
+  // No entry here expires before this second, as its segment counts them; zero if none expires.
+  uint32_t due() const { return due_; }
+  void set_due(uint32_t due) { due_ = due & kLatestDue; }
+
+ private:
+  static constexpr unsigned kAll = (1 << kSlots) - 1;
+
+  uint8_t tags_[kSlots];
+  uint8_t high_[kSlots];
+  uint32_t overflow_ : 8;
+  uint32_t due_ : 24;
+  uint32_t low_[kSlots];
+};
+
+static_assert(sizeof(Group) == 64);
+
+}  // namespace shoal

@@ -1,0 +1,156 @@
+// The hash table of one database.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <vector>
+
+#include "shoal/base/function_ref.h"
+#include "shoal/store/entry.h"
+#include "shoal/store/group.h"
+#include "shoal/store/key.h"
+#include "shoal/store/pages.h"
+
+namespace shoal {
+
+// One page of groups, which holds the keys whose positions share their first `depth` bits.
+struct Segment {
+  static constexpr unsigned kGroupBits = 9;
+  static constexpr unsigned kGroups = 1 << kGroupBits;
+  static constexpr unsigned kCapacity = kGroups * Group::kSlots;
+
+  // The bits after the shared ones pick a key's home group, so the whole table is in order of position.
+  unsigned home_of(uint64_t position) const {
+    return static_cast<unsigned>(position << depth >> (64 - kGroupBits));
+  }
+  // The first position after this segment, or zero after the last.
+  uint64_t end() const { return start + (UINT64_MAX >> depth) + 1; }
+
+  Group* groups = nullptr;
+  uint32_t depth = 0;
+  uint32_t size = 0;
+  uint64_t start = 0;
+  // No entry here expires earlier.
+  Millis earliest = kNever;
+  // The second from which groups count their due times.
+  int64_t epoch = 0;
+  PageNumber page = 0;
+};
+
+// Where an entry stands in the table; valid until the next insertion or merge.
+struct Slot {
+  explicit operator bool() const { return entry != nullptr; }
+
+  Entry* entry = nullptr;
+  Segment* segment = nullptr;
+  uint16_t group = 0;
+  uint16_t index = 0;
+};
+
+// Extendible hashing: a directory of segments, each of which splits or merges on its own, so the table never
+// pauses to resize. It indexes entries and does not own them.
+class Table {
+ public:
+  explicit Table(Pages& pages);
+  Table(const Table&) = delete;
+  Table& operator=(const Table&) = delete;
+  ~Table();
+
+  size_t size() const { return size_; }
+  size_t segment_count() const { return segment_count_; }
+  size_t bytes() const { return segment_count_ * Pages::kPageSize; }
+
+  Slot find(Key key) const {
+    const uint64_t position = position_of(key.hash);
+    Segment& segment = segment_at(position);
+    const uint8_t tag = Group::tag_of(key.hash);
+    unsigned at = segment.home_of(position);
+    for (unsigned left = Segment::kGroups; left != 0; --left, at = (at + 1) % Segment::kGroups) {
+      const Group& group = segment.groups[at];
+      for (unsigned slots = group.matching(tag); slots != 0; slots &= slots - 1) {
+        const Slot slot = slot_at(segment, at, std::countr_zero(slots));
+        if (slot.entry->key() == key.name) return slot;
+      }
+      if (!group.overflowed()) break;
+    }
+    return {};
+  }
+
+  // The two cache misses of a lookup, to be asked for in this order and well ahead of it.
+  void prefetch_group(uint64_t hash) const { __builtin_prefetch(&home_group(hash)); }
+  void prefetch_entry(uint64_t hash) const {
+    const Group& group = home_group(hash);
+    if (const unsigned slots = group.matching(Group::tag_of(hash)); slots != 0) {
+      prefetch(group.ref(std::countr_zero(slots)));
+    }
+  }
+
+  // The key must not be there yet. The entry need not be written until the next call.
+  Slot insert(uint64_t hash, Ref entry);
+  void erase(Slot slot, uint64_t hash);
+  static Ref ref_at(Slot slot) { return slot.segment->groups[slot.group].ref(slot.index); }
+  // Points the slot at the entry's new cell.
+  void move(Slot& slot, Ref entry);
+  // The table must not be empty.
+  Slot random_slot() const;
+
+  // Walks go by position, which no resizing changes. Each call returns where to go on from, or zero at the
+  // end. `visit` may erase the slot that it is given.
+  // Visits each entry exactly once, at least `count` of them unless the end comes first, and subtracts them
+  // from `count`. The position returned has at most kScanBits significant leading bits.
+  static constexpr unsigned kScanBits = 44;
+  uint64_t scan(uint64_t position, size_t& count, FunctionRef<void(Slot)> visit) const;
+  // Faster: visits the whole segment around `position`. A merge makes it repeat entries.
+  uint64_t walk_segment(uint64_t position, FunctionRef<void(Slot)> visit) const;
+
+  // Must be called whenever an entry's expiry is set, so that sweep() finds it.
+  static void note_expiry(Slot slot, Millis expiry);
+  // Visits the expired entries of the segment around `position`, touching only groups that are due, and
+  // lowers `earliest` to a bound on the expiry of the rest. `visit` must erase the slot.
+  uint64_t sweep(uint64_t position, Millis now, Millis& earliest, FunctionRef<void(Slot)> visit);
+
+  // Whether erasures have left enough room for shrink() to be worth a call.
+  bool sparse() const { return sparse_; }
+  // Merges a few sparse segments.
+  void shrink();
+
+ private:
+  // Each table orders keys differently. Otherwise, copying one into another in scan order would crowd every
+  // key into the same few groups.
+  uint64_t position_of(uint64_t hash) const { return hash * multiplier_; }
+  size_t index_of(uint64_t position) const { return position >> 1 >> (63 - depth_); }
+  Segment& segment_at(uint64_t position) const { return *directory_[index_of(position)]; }
+  const Group& home_group(uint64_t hash) const {
+    const uint64_t position = position_of(hash);
+    const Segment& segment = segment_at(position);
+    return segment.groups[segment.home_of(position)];
+  }
+  Slot slot_at(Segment& segment, unsigned group, unsigned index) const {
+    return {reinterpret_cast<Entry*>(pages_.address(segment.groups[group].ref(index))), &segment,
+            static_cast<uint16_t>(group), static_cast<uint16_t>(index)};
+  }
+  void prefetch(Ref entry) const {
+    const char* address = pages_.address(entry);
+    __builtin_prefetch(address);
+    __builtin_prefetch(address + 55);
+  }
+  template <class Visit>
+  void for_each_slot(Segment& segment, const Visit& visit) const;
+
+  Slot place(uint64_t hash, Ref entry);
+  void add_segment(uint64_t start, uint32_t depth, int64_t epoch);
+  void rehome(Segment* old);
+  void split(Segment* segment);
+  void merge(Segment* low, Segment* high);
+
+  Pages& pages_;
+  std::vector<Segment*> directory_;
+  uint64_t multiplier_;
+  unsigned depth_ = 0;
+  size_t size_ = 0;
+  size_t segment_count_ = 0;
+  bool sparse_ = false;
+  uint64_t shrink_from_ = 0;
+};
+
+}  // namespace shoal

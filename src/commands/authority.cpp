@@ -1,0 +1,16 @@
+// Who may do what.
+#include "shoal/commands/authority.h"
+
+#include "shoal/commands/session.h"
+
+namespace shoal {
+
+void Authority::authenticate(Session& /*session*/, std::string_view user, std::string_view /*password*/) {
+  if (user != "default") fail("WRONGPASS invalid username-password pair or user is disabled.");
+}
+
+bool may_read_any_key(const Call& call) {
+  return call.session->unrestricted || call.services.get<Authority>().may_read_any_key(*call.session);
+}
+
+}  // namespace shoal

@@ -1,0 +1,30 @@
+// What commands know of their connection.
+#include "shoal/commands/session.h"
+
+#include <algorithm>
+
+#include "shoal/commands/pubsub.h"
+#include "shoal/commands/transaction.h"
+
+namespace shoal {
+
+Session::Session() = default;
+Session::~Session() = default;
+
+const std::shared_ptr<Mailbox>& Session::open_mailbox() {
+  if (!mailbox) mailbox = std::make_shared<Mailbox>(doorbell, id, protocol);
+  return mailbox;
+}
+
+void Session::set_protocol(Protocol chosen) {
+  protocol = chosen;
+  if (mailbox) mailbox->set_protocol(chosen);
+}
+
+void check_client_name(std::string_view name) {
+  if (std::any_of(name.begin(), name.end(), [](char letter) { return letter < '!' || letter > '~'; })) {
+    fail("ERR Client names cannot contain spaces, newlines or special characters.");
+  }
+}
+
+}  // namespace shoal

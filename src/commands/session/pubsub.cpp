@@ -1,0 +1,213 @@
+// The publish and subscribe commands.
+#include "shoal/commands/pubsub.h"
+
+#include <algorithm>
+
+#include "shoal/base/glob.h"
+#include "shoal/commands/call.h"
+#include "shoal/commands/session.h"
+
+namespace shoal {
+namespace {
+
+// Redis counts channels and patterns together, and shard channels apart.
+size_t subscription_count(const Subscriptions& subscriptions, Topic topic) {
+  if (topic == Topic::kShardChannel) return subscriptions.of(topic).size();
+  return subscriptions.of(Topic::kChannel).size() + subscriptions.of(Topic::kPattern).size();
+}
+
+Subscriptions& open_subscriptions(Call& call) {
+  Session& session = *call.session;
+  if (!session.subscriptions) {
+    session.subscriptions =
+        std::make_unique<Subscriptions>(call.services.get<PubSub>(), session.open_mailbox());
+  }
+  return *session.subscriptions;
+}
+
+// Puts the messages that are on their way before the confirmations that follow.
+void collect_messages(Call& call) {
+  if (call.caller == Caller::kClient) call.session->mailbox->collect(call.reply.chain());
+}
+
+void confirm(Call& call, Topic topic, std::optional<std::string_view> name) {
+  call.reply.push(3);
+  call.reply.bulk(call.command->name);
+  call.reply.bulk_or_null(name);
+  call.reply.count(subscription_count(*call.session->subscriptions, topic));
+}
+
+// SUBSCRIBE channel [channel ...], and its kin
+template <Topic kTopic>
+void subscribe(Call& call) {
+  if (kTopic == Topic::kShardChannel && call.caller == Caller::kTransaction) {
+    fail("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
+  }
+  Subscriptions& subscriptions = open_subscriptions(call);
+  collect_messages(call);
+  for (const std::string_view name : call.args.rest()) {
+    if (subscriptions.of(kTopic).emplace(name).second)
+      subscriptions.pubsub.add(kTopic, name, subscriptions.mailbox);
+    confirm(call, kTopic, name);
+  }
+}
+
+// UNSUBSCRIBE [channel ...], and its kin
+template <Topic kTopic>
+void unsubscribe(Call& call) {
+  Subscriptions& subscriptions = open_subscriptions(call);
+  Subscriptions::Names& names = subscriptions.of(kTopic);
+  const Words given = call.args.rest();
+  const auto chosen = given.empty() ? std::vector<std::string>(names.begin(), names.end())
+                                    : std::vector<std::string>(given.begin(), given.end());
+  if (chosen.empty()) confirm(call, kTopic, std::nullopt);
+  for (const std::string& name : chosen) {
+    if (names.erase(name) != 0) subscriptions.pubsub.remove(kTopic, name, *subscriptions.mailbox);
+    collect_messages(call);
+    confirm(call, kTopic, name);
+  }
+  if (std::all_of(subscriptions.names.begin(), subscriptions.names.end(),
+                  [](const auto& each) { return each.empty(); })) {
+    call.session->subscriptions.reset();
+  }
+}
+
+// PUBLISH channel message, and SPUBLISH
+template <Topic kTopic>
+void publish(Call& call) {
+  const std::string_view channel = call.args.text();
+  call.reply.count(call.services.get<PubSub>().publish(kTopic, channel, call.args.text()));
+}
+
+// PUBSUB CHANNELS [pattern], and SHARDCHANNELS
+template <Topic kTopic>
+void list_channels(Call& call) {
+  if (call.args.remaining() > 1) {
+    fail("ERR unknown subcommand or wrong number of arguments for '" + std::string(call.args.words()[1]) +
+         "'. Try PUBSUB HELP.");
+  }
+  const size_t mark = call.reply.mark();
+  size_t count = 0;
+  call.services.get<PubSub>().for_each(kTopic, [&](std::string_view name) {
+    if (!call.args.done() && !glob_matches(call.args.peek(), name)) return;
+    call.reply.bulk(name);
+    ++count;
+  });
+  call.reply.array_at(mark, count);
+}
+
+// PUBSUB NUMSUB [channel ...], and SHARDNUMSUB
+template <Topic kTopic>
+void count_subscribers(Call& call) {
+  call.reply.array(call.args.remaining() * 2);
+  for (const std::string_view name : call.args.rest()) {
+    call.reply.bulk(name);
+    call.reply.count(call.services.get<PubSub>().subscribers(kTopic, name));
+  }
+}
+
+// PUBSUB NUMPAT
+void count_patterns(Call& call) { call.reply.count(call.services.get<PubSub>().count(Topic::kPattern)); }
+
+constexpr uint32_t kQuery = kPubSub | kLoading | kStale;
+constexpr uint32_t kListen = kQuery | kNoScript | kFence | kWhileSubscribed;
+constexpr uint32_t kSend = kQuery | kFast | kMayReplicate;
+
+constexpr Command kRows[] = {
+    {.name = "subscribe",
+     .run = subscribe<Topic::kChannel>,
+     .arity = -2,
+     .flags = kListen,
+     .reach = Reach::kSession,
+     .syntax = "channel [channel ...]",
+     .summary = "Listens to channels."},
+    {.name = "psubscribe",
+     .run = subscribe<Topic::kPattern>,
+     .arity = -2,
+     .flags = kListen,
+     .reach = Reach::kSession,
+     .syntax = "pattern [pattern ...]",
+     .summary = "Listens to every channel that matches a pattern."},
+    {.name = "ssubscribe",
+     .run = subscribe<Topic::kShardChannel>,
+     .arity = -2,
+     .flags = kListen,
+     .reach = Reach::kSession,
+     .syntax = "shardchannel [shardchannel ...]",
+     .summary = "Listens to shard channels."},
+    {.name = "unsubscribe",
+     .run = unsubscribe<Topic::kChannel>,
+     .arity = -1,
+     .flags = kListen,
+     .reach = Reach::kSession,
+     .syntax = "[channel [channel ...]]",
+     .summary = "Stops listening to some or all channels."},
+    {.name = "punsubscribe",
+     .run = unsubscribe<Topic::kPattern>,
+     .arity = -1,
+     .flags = kListen,
+     .reach = Reach::kSession,
+     .syntax = "[pattern [pattern ...]]",
+     .summary = "Stops listening to some or all patterns."},
+    {.name = "sunsubscribe",
+     .run = unsubscribe<Topic::kShardChannel>,
+     .arity = -1,
+     .flags = kListen,
+     .reach = Reach::kSession,
+     .syntax = "[shardchannel [shardchannel ...]]",
+     .summary = "Stops listening to some or all shard channels."},
+    {.name = "publish",
+     .run = publish<Topic::kChannel>,
+     .arity = 3,
+     .flags = kSend,
+     .reach = Reach::kFirstShard,
+     .syntax = "channel message",
+     .summary = "Sends a message to a channel's listeners."},
+    {.name = "spublish",
+     .run = publish<Topic::kShardChannel>,
+     .arity = 3,
+     .flags = kSend,
+     .reach = Reach::kFirstShard,
+     .syntax = "shardchannel message",
+     .summary = "Sends a message to a shard channel's listeners."},
+    {.name = "pubsub", .arity = -2, .summary = "Describes the subscriptions."},
+    {.name = "pubsub|channels",
+     .run = list_channels<Topic::kChannel>,
+     .arity = -2,
+     .flags = kQuery,
+     .reach = Reach::kFirstShard,
+     .syntax = "[pattern]",
+     .summary = "Lists the channels that have listeners."},
+    {.name = "pubsub|shardchannels",
+     .run = list_channels<Topic::kShardChannel>,
+     .arity = -2,
+     .flags = kQuery,
+     .reach = Reach::kFirstShard,
+     .syntax = "[pattern]",
+     .summary = "Lists the shard channels that have listeners."},
+    {.name = "pubsub|numsub",
+     .run = count_subscribers<Topic::kChannel>,
+     .arity = -2,
+     .flags = kQuery,
+     .reach = Reach::kFirstShard,
+     .syntax = "[channel [channel ...]]",
+     .summary = "Counts each channel's listeners."},
+    {.name = "pubsub|shardnumsub",
+     .run = count_subscribers<Topic::kShardChannel>,
+     .arity = -2,
+     .flags = kQuery,
+     .reach = Reach::kFirstShard,
+     .syntax = "[shardchannel [shardchannel ...]]",
+     .summary = "Counts each shard channel's listeners."},
+    {.name = "pubsub|numpat",
+     .run = count_patterns,
+     .arity = 2,
+     .flags = kQuery,
+     .reach = Reach::kFirstShard,
+     .summary = "Counts the patterns that have listeners."},
+};
+
+const Family kFamily("pubsub", 0, kRows);
+
+}  // namespace
+}  // namespace shoal

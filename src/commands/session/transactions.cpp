@@ -1,0 +1,123 @@
+// MULTI, EXEC and WATCH.
+#include "shoal/commands/authority.h"
+#include "shoal/commands/call.h"
+#include "shoal/commands/runner.h"
+#include "shoal/commands/session.h"
+#include "shoal/commands/transaction.h"
+#include "shoal/store/store.h"
+
+namespace shoal {
+namespace {
+
+// MULTI
+void multi(Call& call) {
+  if (call.session->transaction) fail("ERR MULTI calls can not be nested");
+  call.session->transaction = std::make_unique<Transaction>();
+  call.reply.ok();
+}
+
+// DISCARD
+void discard(Call& call) {
+  if (!call.session->transaction) fail("ERR DISCARD without MULTI");
+  call.session->transaction.reset();
+  call.session->watched.reset();
+  call.reply.ok();
+}
+
+// A lookup erases a key that has expired, which breaks the watches on it.
+void expire_if_due(const Keyspace& db, unsigned database, Key key) {
+  db.shard_for(key).find(database, key, db.now());
+}
+
+bool broken(const Keyspace& db, const WatchedKeys& watched) {
+  for (const auto& [database, name] : watched.keys) expire_if_due(db, database, Key(name));
+  return watched.watch->broken.load(std::memory_order_relaxed);
+}
+
+// The user's rules may have changed since the command was queued.
+void run_queued(Call& call, const Command& command, Words words) {
+  const Session& session = *call.session;
+  const auto error = session.unrestricted ? std::nullopt
+                                          : call.services.get<Authority>().refusal(session, command, words,
+                                                                                   Caller::kTransaction);
+  if (!error) return execute(call, command, words);
+  call.reply.error(*error);
+  call.runner.statistics.count_error(*error);
+}
+
+// EXEC
+void exec(Call& call) {
+  if (call.block == nullptr) fail("ERR EXEC without MULTI");
+  const Transaction& block = *call.block;
+  if (block.spoilt) fail("EXECABORT Transaction discarded because of previous errors.");
+  if (block.watched() != nullptr && broken(call.db, *block.watched())) return call.reply.null_array();
+  call.reply.array(block.size());
+  call.caller = Caller::kTransaction;
+  block.for_each([&](const Command& command, Words words) { run_queued(call, command, words); });
+  call.caller = Caller::kClient;
+}
+
+// WATCH key [key ...]
+void watch(Call& call) {
+  Session& session = *call.session;
+  if (session.transaction) fail("ERR WATCH inside MULTI is not allowed");
+  if (!session.watched)
+    session.watched = std::make_unique<WatchedKeys>(WatchedKeys{.watch = std::make_shared<Watch>()});
+  while (!call.args.done()) {
+    const Key key = call.args.key();
+    if (!session.watched->keys.emplace(call.db.index(), key.name).second) continue;
+    expire_if_due(call.db, call.db.index(), key);
+    Shard& shard = call.db.shard_for(key);
+    shard.watchers().add(call.db.index(), key, session.watched->watch);
+    session.watched->shards.add(shard.index());
+  }
+  call.reply.ok();
+}
+
+// UNWATCH
+void unwatch(Call& call) {
+  call.session->watched.reset();
+  call.reply.ok();
+}
+
+constexpr uint32_t kAlways = kNoScript | kLoading | kStale | kFast | kAllowBusy;
+
+constexpr Command kRows[] = {
+    {.name = "multi",
+     .run = multi,
+     .arity = 1,
+     .flags = kAlways | kNotQueued,
+     .reach = Reach::kSession,
+     .summary = "Starts to queue commands for EXEC."},
+    {.name = "exec",
+     .run = exec,
+     .arity = 1,
+     .flags = kNoScript | kLoading | kStale | kSkipSlowlog | kNotQueued | kRunsBlock,
+     .reach = Reach::kSession,
+     .summary = "Runs the queued commands as one step, unless a watched key has changed."},
+    {.name = "discard",
+     .run = discard,
+     .arity = 1,
+     .flags = kAlways | kNotQueued,
+     .reach = Reach::kSession,
+     .summary = "Drops the queued commands."},
+    {.name = "watch",
+     .run = watch,
+     .arity = -2,
+     .flags = kAlways | kNotQueued | kFence,
+     .keys = {keys_from(1, kRo)},
+     .syntax = "key [key ...]",
+     .summary = "Makes the next EXEC fail if one of the keys changes before it.",
+     .difference = "While a script is busy, it waits for the script to end."},
+    {.name = "unwatch",
+     .run = unwatch,
+     .arity = 1,
+     .flags = kAlways,
+     .reach = Reach::kSession,
+     .summary = "Forgets the watched keys."},
+};
+
+const Family kFamily("transactions", kAclTransaction, kRows);
+
+}  // namespace
+}  // namespace shoal

@@ -1,0 +1,107 @@
+// A parked connection's claim to a reply, and the serving of those that wait for keys.
+#include "shoal/commands/waiter.h"
+
+#include "shoal/commands/execute.h"
+#include "shoal/commands/runner.h"
+#include "shoal/commands/session.h"
+#include "shoal/store/store.h"
+
+namespace shoal {
+namespace {
+
+// Runs the waiter's command again, now that it is claimed and `key` has something for it.
+void serve(const Call& context, const Waiter& waiter, std::string_view key) {
+  const std::vector<std::string_view> words(waiter.words.begin(), waiter.words.end());
+  // The waiter's own session belongs to its worker, and a pop needs nothing of it.
+  Session session;
+  waiter.answer([&](Writer& reply) {
+    Call call{.args = Arguments(words, 1),
+              .reply = reply,
+              .db = context.db.in(waiter.database),
+              .command = waiter.command,
+              .session = &session,
+              .services = context.services,
+              .runner = context.runner,
+              .ready_key = &key};
+    run_handler(call);
+  });
+}
+
+// The first waiter that the key can serve as it stands, if any.
+std::shared_ptr<Waiter> next_waiter(Shard& shard, unsigned database, Key key, Millis now) {
+  const Slot slot = shard.find(database, key, now);
+  auto* queue = slot ? shard.waiters().find(database, key) : nullptr;
+  if (queue == nullptr) return nullptr;
+  for (auto at = queue->begin(); at != queue->end();) {
+    std::shared_ptr<Waiter> waiter = at->lock();
+    if (!waiter || waiter->claimed.load(std::memory_order_relaxed)) {
+      at = queue->erase(at);
+    } else if (waiter->type == slot.entry->type()) {
+      return waiter;
+    } else {
+      ++at;
+    }
+  }
+  return nullptr;
+}
+
+void serve_key(const Call& call, Shard& shard, const Shard::ReadyKey& ready) {
+  const Key key(ready.name);
+  while (const auto waiter = next_waiter(shard, ready.database, key, call.db.now())) {
+    if (waiter->movers != nullptr && !call.db.holds(Key(waiter->words[waiter->command->keys[1].first]))) {
+      return call.runner.run_later(ShardSet::all(call.db.store().shard_count()),
+                                   [&shard, ready](Call& /*loan*/) { shard.ready_keys().push_back(ready); });
+    }
+    if (waiter->claim()) serve(call, *waiter, key.name);
+  }
+}
+
+}  // namespace
+
+Waiter::~Waiter() {
+  if (movers != nullptr) movers->count(Key(words[1]), -1);
+}
+
+void Waiter::answer(FunctionRef<void(Writer&)> write) const {
+  Chain reply;
+  Writer writer(reply, mailbox->protocol());
+  write(writer);
+  mailbox->post_answer(reply);
+}
+
+bool Waiter::time_out() {
+  if (!claim()) return false;
+  answer([](Writer& reply) { reply.null_array(); });
+  return true;
+}
+
+std::shared_ptr<Waiter> park(Session& session, Millis deadline) {
+  session.waiter = std::make_shared<Waiter>();
+  session.waiter->mailbox = session.open_mailbox();
+  session.waiter->deadline = deadline;
+  return session.waiter;
+}
+
+void Movers::count(Key source, int change) {
+  const std::lock_guard lock(mutex_);
+  counts_[source.hash % counts_.size()].fetch_add(change, std::memory_order_relaxed);
+  total_ += change;
+  conditions_.set(Conditions::kMoversWaiting, total_ != 0);
+}
+
+void serve_waiters(const Call& call) {
+  // Serving a move can make a key ready on a shard that has been passed.
+  for (bool again = true; std::exchange(again, false);) {
+    for (const unsigned index : call.db.held()) {
+      Shard& shard = call.db.store().shard(index);
+      while (!shard.ready_keys().empty()) {
+        const Shard::ReadyKey ready = std::move(shard.ready_keys().front());
+        shard.ready_keys().pop_front();
+        serve_key(call, shard, ready);
+        again = true;
+      }
+    }
+  }
+}
+
+}  // namespace shoal

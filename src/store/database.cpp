@@ -1,0 +1,172 @@
+// One shard's share of one numbered database: its entries, and all the memory that holds them.
+#include "shoal/store/database.h"
+
+#include <algorithm>
+#include <cstring>
+
+#include "shoal/store/reaper.h"
+
+namespace shoal {
+namespace {
+
+// Freeing less than this takes about as long as handing it to another thread.
+constexpr size_t kHugeCollection = size_t{64} << 10;
+constexpr size_t kHugeString = size_t{4} << 20;
+
+}  // namespace
+
+size_t Entry::boxed_bytes() const {
+  const size_t key_bytes = key_size_ == kBoxedKey ? load<const Blob*>(body())->bytes() : 0;
+  if (!boxed_) return key_bytes;
+  return key_bytes + (type() == Type::kString ? string().blob->bytes() : collection().bytes());
+}
+
+Record Record::copy_of(const Entry& entry) {
+  Record record{.attributes = {entry.expiry(), entry.etag(), entry.edited()}};
+  if (entry.type() != Type::kString) {
+    record.collection = entry.collection().clone();
+  } else if (const SharedText value = entry.string(); value.blob != nullptr) {
+    record.blob = value.blob->share();
+  } else {
+    record.text = value.text;
+  }
+  return record;
+}
+
+Database::~Database() {
+  if (boxed_bytes_ == 0) return;
+  uint64_t position = 0;
+  do {
+    position = table_.walk_segment(position, [](Slot slot) {
+      const Entry& entry = *slot.entry;
+      if (entry.key_size_ == Entry::kBoxedKey) BlobRelease()(load<const Blob*>(entry.body()));
+      if (!entry.boxed_) return;
+      entry.type() == Type::kString ? BlobRelease()(entry.string().blob) : delete &entry.collection();
+    });
+  } while (position != 0);
+}
+
+void* Database::box_of(const Entry& entry) {
+  return entry.boxed_ ? load<void*>(entry.body() + entry.value_offset()) : nullptr;
+}
+
+size_t Database::box_bytes(Type type, const void* box) {
+  return type == Type::kString ? static_cast<const Blob*>(box)->bytes()
+                               : static_cast<const Collection*>(box)->bytes();
+}
+
+Value Database::value_of(const Entry& entry) {
+  return entry.boxed_ ? Value{.type = entry.type(), .box = box_of(entry)}
+                      : Value{.text = entry.string().text};
+}
+
+Slot Database::write(Slot slot, Key key, const Value& value, const Attributes& attributes) {
+  const size_t size = sizeof(Entry) + (key.name.size() < Entry::kBoxedKey ? key.name.size() : sizeof(void*)) +
+                      (attributes.expiry != kNoExpiry ? sizeof(Millis) : 0) +
+                      (attributes.etag != 0 ? sizeof(int64_t) : 0) +
+                      (value.box != nullptr ? sizeof(void*) : std::max(value.text.size(), value.padded_size));
+  void* old_box = nullptr;
+  if (!slot) {
+    create(slot, key, size);
+    write_value(*slot.entry, value, attributes);
+  } else {
+    Entry& old = *slot.entry;
+    const Type old_type = old.type();
+    old_box = box_of(old);
+    count_expiry(old, -1);
+    if (Slabs::cell_size(size) == Slabs::cell_size(old.size())) {
+      write_value(old, value, attributes);
+    } else {
+      const Ref old_cell = Table::ref_at(slot);
+      table_.move(slot, slabs_.allocate(size));
+      std::memcpy(static_cast<void*>(slot.entry), &old, sizeof(Entry) + old.expiry_offset());
+      write_value(*slot.entry, value, attributes);
+      slabs_.release(old_cell);
+    }
+    if (old_box != nullptr && old_box != value.box) release_box(old_type, old_box);
+  }
+  if (value.box != nullptr && value.box != old_box) boxed_bytes_ += box_bytes(value.type, value.box);
+  count_expiry(*slot.entry, +1);
+  if (attributes.expiry != kNoExpiry) Table::note_expiry(slot, attributes.expiry);
+  return slot;
+}
+
+void Database::create(Slot& slot, Key key, size_t size) {
+  slot = table_.insert(key.hash, slabs_.allocate(size));
+  Entry& entry = *new (slot.entry) Entry{};
+  entry.mark_ = mark_;
+  if (key.name.size() < Entry::kBoxedKey) {
+    entry.key_size_ = static_cast<uint8_t>(key.name.size());
+    copy_bytes(entry.body(), key.name);
+    return;
+  }
+  BlobRef name = Blob::copy_of(key.name);
+  boxed_bytes_ += name->bytes();
+  entry.key_size_ = Entry::kBoxedKey;
+  store(entry.body(), name.release());
+}
+
+void Database::write_value(Entry& entry, const Value& value, const Attributes& attributes) {
+  entry.type_ = static_cast<uint8_t>(value.type);
+  entry.has_expiry_ = attributes.expiry != kNoExpiry;
+  entry.has_etag_ = attributes.etag != 0;
+  entry.edited_ = attributes.edited;
+  entry.boxed_ = value.box != nullptr;
+
+  // The value goes first, since the text may be this entry's own, about to be overwritten by an attribute.
+  char* at = entry.body() + entry.value_offset();
+  if (entry.boxed_) {
+    entry.value_size_ = sizeof(void*);
+    store(at, value.box);
+  } else {
+    entry.value_size_ = static_cast<uint16_t>(std::max(value.text.size(), value.padded_size));
+    if (!value.text.empty()) std::memmove(at, value.text.data(), value.text.size());
+    if (value.padded_size > value.text.size())
+      std::memset(at + value.text.size(), 0, value.padded_size - value.text.size());
+  }
+  if (entry.has_expiry_) store(entry.body() + entry.expiry_offset(), attributes.expiry);
+  if (entry.has_etag_) store(entry.body() + entry.etag_offset(), attributes.etag);
+}
+
+void Database::erase(Slot slot, uint64_t hash) {
+  Entry& entry = *slot.entry;
+  count_expiry(entry, -1);
+  if (entry.boxed_) release_box(entry.type(), box_of(entry));
+  if (entry.key_size_ == Entry::kBoxedKey) release_box(Type::kString, load<void*>(entry.body()));
+  slabs_.release(Table::ref_at(slot));
+  table_.erase(slot, hash);
+}
+
+Record Database::extract(Entry& entry) {
+  if (!entry.boxed_) return Record::copy_of(entry);
+  Record record{.attributes = {entry.expiry(), entry.etag(), entry.edited()}};
+  void* box = box_of(entry);
+  boxed_bytes_ -= box_bytes(entry.type(), box);
+  entry.boxed_ = false;
+  if (entry.type() == Type::kString) {
+    record.blob.reset(static_cast<Blob*>(box));
+  } else {
+    record.collection.reset(static_cast<Collection*>(box));
+  }
+  return record;
+}
+
+void Database::count_expiry(const Entry& entry, int sign) {
+  if (!entry.expires()) return;
+  expiring_ += sign;
+  expiry_sum_ += sign * entry.expiry();
+}
+
+void Database::release_box(Type type, void* box) {
+  const size_t bytes = box_bytes(type, box);
+  boxed_bytes_ -= bytes;
+  if (type == Type::kString) {
+    BlobRef blob(static_cast<Blob*>(box));
+    if (bytes >= kHugeString) reaper_.discard(std::move(blob));
+  } else {
+    std::unique_ptr<Collection> collection(static_cast<Collection*>(box));
+    if (bytes >= kHugeCollection) reaper_.discard(std::move(collection));
+  }
+}
+
+}  // namespace shoal

@@ -1,0 +1,261 @@
+// The one door through which commands reach data.
+#include "shoal/store/keyspace.h"
+
+#include <algorithm>
+#include <cassert>
+
+#include "shoal/base/error.h"
+#include "shoal/store/store.h"
+#include "shoal/store/usage.h"
+
+namespace shoal {
+namespace {
+
+Value string_value(std::string_view text) {
+  return text.size() <= Value::kMaxInline ? Value{.text = text} : Value{.box = Blob::copy_of(text).release()};
+}
+
+Value collection_value(std::unique_ptr<Collection> collection) {
+  const Type type = collection->type();
+  return {.type = type, .box = collection.release()};
+}
+
+// A blob of `size` bytes that starts with `old` and that nothing else shares. It is old's own if that will
+// do; else it is new, with room to spare if the string is growing, so that appending takes linear time.
+Blob* writable_blob(SharedText old, size_t size) {
+  auto* blob = const_cast<Blob*>(old.blob);
+  if (blob == nullptr || blob->shared() || blob->capacity() < size) {
+    const bool growing = !old.text.empty() && size > old.text.size();
+    blob = Blob::make(size, growing ? size + size / 4 : size).release();
+    copy_bytes(blob->data(), old.text);
+  }
+  std::memset(blob->data() + old.text.size(), 0, size - old.text.size());
+  blob->resize(size);
+  return blob;
+}
+
+// A scan cursor is a shard's number, then the leading bits of a position in its table.
+constexpr unsigned kDroppedBits = 64 - Table::kScanBits;
+
+}  // namespace
+
+void throw_wrong_type() { throw Error("WRONGTYPE Operation against a key holding the wrong kind of value"); }
+
+Keyspace::Keyspace(Store& store, ShardSet held, Millis now)
+    : store_(&store),
+      options_(&store.options()),
+      only_(held.single() ? &store.shard(held.first()) : nullptr),
+      held_(held),
+      now_(now) {}
+
+unsigned Keyspace::database_count() const { return store_->database_count(); }
+
+Keyspace Keyspace::in(unsigned index) const {
+  Keyspace other = *this;
+  other.select(index);
+  return other;
+}
+
+bool Keyspace::holds(Key key) const { return held_.contains(shard_of(key, store_->shard_count())); }
+
+Shard& Keyspace::find_shard(Key key) const {
+  assert(holds(key));
+  return store_->shard(shard_of(key, store_->shard_count()));
+}
+
+const Entry* Keyspace::inspect(Key key) {
+  assert(holds(key));
+  Shard& shard = shard_for(key);
+  const Entry* entry = shard.find(index_, key, now_).entry;
+  if (entry != nullptr) {
+    ++shard.counts().hits;
+  } else {
+    ++shard.counts().misses;
+    shard.announce(index_, key, {Event::kKeyMiss, "keymiss"});
+  }
+  return entry;
+}
+
+const Entry* Keyspace::read(Key key) {
+  const Entry* entry = inspect(key);
+  if (entry != nullptr) shard_for(key).touch(const_cast<Entry&>(*entry), now_);
+  return entry;
+}
+
+const Entry* Keyspace::find(Key key) {
+  assert(holds(key));
+  Shard& shard = shard_for(key);
+  Entry* entry = shard.find(index_, key, now_).entry;
+  if (entry != nullptr) shard.touch(*entry, now_);
+  return entry;
+}
+
+std::optional<SharedText> Keyspace::read_string(Key key) {
+  const Entry* entry = read(key);
+  if (entry == nullptr) return std::nullopt;
+  if (entry->type() != Type::kString) throw_wrong_type();
+  return entry->string();
+}
+
+const Entry* Keyspace::find_string(Key key) {
+  const Entry* entry = find(key);
+  if (entry != nullptr && entry->type() != Type::kString) throw_wrong_type();
+  return entry;
+}
+
+void Keyspace::replace(Key key, const Value& value, const Attributes& attributes, Event event) {
+  assert(holds(key));
+  Shard& shard = shard_for(key);
+  const Slot slot = shard.find(index_, key, now_);
+  if (slot) shard.touch(*slot.entry, now_);
+  shard.write(index_, slot, key, value, attributes, now_);
+  shard.changed(index_, key, event);
+}
+
+void Keyspace::set(Key key, std::string_view text, const Attributes& attributes, Event event) {
+  replace(key, string_value(text), attributes, event);
+}
+
+void Keyspace::put(Key key, Record record, Event event) {
+  if (record.collection && record.collection->size() == 0) {
+    erase(key);
+  } else if (record.collection) {
+    replace(key, collection_value(std::move(record.collection)), record.attributes, event);
+  } else if (record.blob) {
+    // COPY may bring back the very blob that the key holds, whose reference the entry has already.
+    const Entry* old = shard_for(key).find(index_, key, now_).entry;
+    const bool held = old != nullptr && Database::value_of(*old).box == record.blob.get();
+    replace(key, {.box = held ? record.blob.get() : record.blob.release()}, record.attributes, event);
+  } else {
+    set(key, record.text, record.attributes, event);
+  }
+}
+
+std::span<char> Keyspace::edit_string(Key key, size_t size, Event event) {
+  Shard& shard = shard_for(key);
+  Slot slot = shard.find(index_, key, now_);
+  SharedText old;
+  Attributes attributes{.edited = true};
+  if (slot) {
+    Entry& entry = *slot.entry;
+    if (entry.type() != Type::kString) throw_wrong_type();
+    if (entry.etag() == INT64_MAX) throw Error("ERR etag would overflow");
+    shard.touch(entry, now_);
+    shard.before_change(shard.database(index_), entry);
+    old = entry.string();
+    attributes.expiry = entry.expiry();
+    attributes.etag = entry.etag() == 0 ? 0 : entry.etag() + 1;
+  }
+  size = std::max(size, old.text.size());
+  const Value value = size <= Value::kMaxInline ? Value{.text = old.text, .padded_size = size}
+                                                : Value{.box = writable_blob(old, size)};
+  slot = shard.write(index_, slot, key, value, attributes, now_);
+  shard.changed(index_, key, event);
+  return {const_cast<char*>(slot.entry->string().text.data()), size};
+}
+
+Collection* Keyspace::open(Key key, Type type) {
+  auto* entry = const_cast<Entry*>(find(key));
+  if (entry == nullptr) return nullptr;
+  if (entry->type() != type) throw_wrong_type();
+  Shard& shard = shard_for(key);
+  shard.before_change(shard.database(index_), *entry);
+  return const_cast<Collection*>(&entry->collection());
+}
+
+Collection* Keyspace::create(Key key, std::unique_ptr<Collection> collection) {
+  Collection* created = collection.get();
+  shard_for(key).write(index_, {}, key, collection_value(std::move(collection)), {}, now_);
+  return created;
+}
+
+void Keyspace::close(Key key, const Collection& collection, size_t bytes_before, bool was_empty,
+                     const Event* change) {
+  Shard& shard = shard_for(key);
+  shard.resize_box(index_, bytes_before, collection.bytes());
+  const bool empty = collection.size() == 0;
+  if (change != nullptr && !(empty && was_empty)) shard.changed(index_, key, *change);
+  if (!empty) return;
+  const Slot slot = shard.database(index_).table().find(key);
+  was_empty ? shard.remove(index_, slot, key.hash) : shard.erase(index_, slot, key, kDeleted);
+}
+
+bool Keyspace::erase(Key key, Event event) {
+  assert(holds(key));
+  Shard& shard = shard_for(key);
+  const Slot slot = shard.find(index_, key, now_);
+  if (slot) shard.erase(index_, slot, key, event);
+  return static_cast<bool>(slot);
+}
+
+Record Keyspace::take(Key key, Event event) {
+  Shard& shard = shard_for(key);
+  return shard.take(index_, shard.database(index_).table().find(key), key, event);
+}
+
+void Keyspace::set_expiry(Key key, Millis expiry, Event event) {
+  Shard& shard = shard_for(key);
+  const Slot slot = shard.database(index_).table().find(key);
+  const Entry& entry = *slot.entry;
+  shard.write(index_, slot, key, Database::value_of(entry), {expiry, entry.etag(), entry.edited()}, now_);
+  shard.changed(index_, key, event);
+}
+
+void Keyspace::set_usage(Key key, std::optional<int64_t> idle_seconds, std::optional<uint8_t> frequency) {
+  Entry::Usage& usage = shard_for(key).database(index_).table().find(key).entry->usage();
+  if (idle_seconds)
+    usage.accessed = access_clock(now_ - std::min<int64_t>(*idle_seconds, kLongestIdle) * 1000);
+  if (frequency) usage.frequency = *frequency;
+}
+
+int64_t Keyspace::idle_seconds(const Entry& entry) const { return shoal::idle_seconds(entry.usage(), now_); }
+uint8_t Keyspace::frequency(const Entry& entry) const { return entry.usage().frequency; }
+
+void Keyspace::announce(Key key, Event event) { shard_for(key).announce(index_, key, event); }
+
+size_t Keyspace::size() const {
+  size_t keys = 0;
+  for (const unsigned shard : held_) keys += store_->shard(shard).database(index_).size();
+  return keys;
+}
+
+uint64_t Keyspace::scan(uint64_t cursor, size_t count, FunctionRef<void(const Entry&)> visit) {
+  uint64_t position = cursor << kDroppedBits;
+  for (uint64_t shard = cursor >> Table::kScanBits; shard < store_->shard_count(); ++shard) {
+    const Table& table = store_->shard(static_cast<unsigned>(shard)).database(index_).table();
+    if (count == 0 && table.size() != 0) return shard << Table::kScanBits;
+    position = table.scan(position, count, [&](Slot slot) {
+      if (!slot.entry->expired(now_)) visit(*slot.entry);
+    });
+    if (position != 0) return shard << Table::kScanBits | position >> kDroppedBits;
+  }
+  return 0;
+}
+
+const Entry* Keyspace::random_entry() {
+  for (size_t keys = size(); keys != 0; --keys) {
+    size_t rank = random_below(keys);
+    unsigned index = 0;
+    for (; rank >= store_->shard(index).database(index_).size(); ++index)
+      rank -= store_->shard(index).database(index_).size();
+    Shard& shard = store_->shard(index);
+    const Key key(shard.database(index_).table().random_slot().entry->key());
+    if (const Slot slot = shard.find(index_, key, now_)) return slot.entry;
+  }
+  return nullptr;
+}
+
+void Keyspace::flush() {
+  for (const unsigned shard : held_) store_->shard(shard).flush(index_);
+}
+
+void Keyspace::flush_all() {
+  for (unsigned index = 0; index < database_count(); ++index) in(index).flush();
+  store_->full_flushes.fetch_add(1, std::memory_order_relaxed);
+}
+
+void Keyspace::swap_with(unsigned other) {
+  for (const unsigned shard : held_) store_->shard(shard).swap(index_, other);
+}
+
+}  // namespace shoal

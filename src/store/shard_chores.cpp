@@ -1,0 +1,82 @@
+// A shard's background work, done in short slices between batches.
+#include <algorithm>
+
+#include "shoal/store/store.h"
+
+namespace shoal {
+namespace {
+
+constexpr Nanos kSlice = 250'000;
+// The least time between two passes in search of expired keys. A large shard rests longer, so that passes
+// take about a hundredth of its time.
+constexpr Millis kShortestRest = 50;
+constexpr size_t kSegmentsPerRestingMilli = 4;
+
+Millis just_after(Millis moment) { return moment == kNever ? kNever : moment + 1; }
+
+}  // namespace
+
+void Shard::maintain(Millis now) {
+  if (now >= expiry_due_) sweep_expired(now, monotonic_nanos() + kSlice);
+  if (now >= chores_due_)
+    chores_due_ = std::min(shrink_tables(), advance_snapshot(now, monotonic_nanos() + kSlice));
+}
+
+void Shard::schedule_expiry(Millis expiry) {
+  sweep_.earliest = std::min(sweep_.earliest, expiry);
+  expiry_due_ = std::min(expiry_due_, std::max(just_after(expiry), sweep_.rests_until));
+}
+
+void Shard::sweep_expired(Millis now, Nanos deadline) {
+  if (!sweep_.running) sweep_ = {.running = true};
+  expiry_due_ = 0;
+  while (sweep_.database < databases_.size()) {
+    const unsigned index = sweep_.database;
+    Database& data = *databases_[index];
+    sweep_.position =
+        data.expiring() == 0 ? 0 : data.table().sweep(sweep_.position, now, sweep_.earliest, [&](Slot slot) {
+          expire(index, slot, Key(slot.entry->key()));
+        });
+    if (sweep_.position == 0) {
+      ++sweep_.database;
+    } else if (monotonic_nanos() > deadline) {
+      return;
+    }
+  }
+  size_t segments = 0;
+  for (const auto& data : databases_) segments += data->table().segment_count();
+  sweep_.running = false;
+  sweep_.rests_until =
+      now + std::max(kShortestRest, static_cast<Millis>(segments / kSegmentsPerRestingMilli));
+  expiry_due_ = std::max(just_after(sweep_.earliest), sweep_.rests_until);
+}
+
+Millis Shard::shrink_tables() {
+  for (const auto& data : databases_) {
+    if (!data->table().sparse()) continue;
+    bytes_ -= data->bytes();
+    data->table().shrink();
+    bytes_ += data->bytes();
+    return 0;
+  }
+  return kNever;
+}
+
+void Shard::begin_snapshot(SnapshotSink& sink) {
+  snapshot_ = std::make_unique<SnapshotWalk>(databases_, sink, store_.reaper());
+  chores_due_ = 0;
+}
+
+Millis Shard::advance_snapshot(Millis now, Nanos deadline) {
+  if (!snapshot_) return kNever;
+  do {
+    if (snapshot_->congested()) return now + 1;
+    if (!snapshot_->advance()) {
+      snapshot_.reset();
+      return kNever;
+    }
+  } while (monotonic_nanos() < deadline);
+  return 0;
+}
+
+}  // namespace shoal

@@ -1,0 +1,234 @@
+// The hash table of one database.
+#include "shoal/store/table.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace shoal {
+namespace {
+
+static_assert(Segment::kGroups * sizeof(Group) == Pages::kPageSize);
+
+constexpr uint32_t kSplitAt = Segment::kCapacity / 8 * 7;
+// Well below half of kSplitAt, so that a segment does not split and merge by turns.
+constexpr uint32_t kSparseBelow = Segment::kCapacity / 4;
+
+// Stands in for a first segment, so that an empty table takes no page and a lookup needs no test.
+Group no_groups[Segment::kGroups];
+Segment no_segment{.groups = no_groups};
+
+// A group's due time: seconds of 1024 ms since the segment's epoch, counted from 1 and rounded down.
+int64_t second_of(Millis moment) { return moment >> 10; }
+uint32_t due_of(const Segment& segment, Millis moment) {
+  return static_cast<uint32_t>(
+      std::clamp<int64_t>(second_of(moment) - segment.epoch + 1, 1, Group::kLatestDue));
+}
+Millis moment_of(const Segment& segment, uint32_t due) { return (segment.epoch + due - 1) << 10; }
+
+}  // namespace
+
+Table::Table(Pages& pages) : pages_(pages), directory_{&no_segment}, multiplier_(random_bits() | 1) {}
+
+Table::~Table() {
+  if (segment_count_ == 0) return;
+  uint64_t position = 0;
+  do {
+    const Segment* segment = &segment_at(position);
+    position = segment->end();
+    delete segment;
+  } while (position != 0);
+}
+
+template <class Visit>
+void Table::for_each_slot(Segment& segment, const Visit& visit) const {
+  constexpr unsigned kAhead = 3;
+  for (unsigned at = 0; at < Segment::kGroups; ++at) {
+    const Group& ahead = segment.groups[(at + kAhead) % Segment::kGroups];
+    for (unsigned slots = ahead.occupied(); slots != 0; slots &= slots - 1)
+      prefetch(ahead.ref(std::countr_zero(slots)));
+    for (unsigned slots = segment.groups[at].occupied(); slots != 0; slots &= slots - 1) {
+      visit(slot_at(segment, at, std::countr_zero(slots)));
+    }
+  }
+}
+
+Slot Table::insert(uint64_t hash, Ref entry) {
+  if (segment_count_ == 0) add_segment(0, 0, 0);
+  const uint64_t position = position_of(hash);
+  while (segment_at(position).size >= kSplitAt) split(&segment_at(position));
+  ++size_;
+  return place(hash, entry);
+}
+
+Slot Table::place(uint64_t hash, Ref entry) {
+  const uint64_t position = position_of(hash);
+  Segment& segment = segment_at(position);
+  unsigned at = segment.home_of(position);
+  for (; segment.groups[at].vacant() == 0; at = (at + 1) % Segment::kGroups)
+    segment.groups[at].add_overflow();
+  Group& group = segment.groups[at];
+  const unsigned index = std::countr_zero(group.vacant());
+  group.set_tag(index, Group::tag_of(hash));
+  group.set_ref(index, entry);
+  ++segment.size;
+  return slot_at(segment, at, index);
+}
+
+void Table::erase(Slot slot, uint64_t hash) {
+  Segment& segment = *slot.segment;
+  for (unsigned at = segment.home_of(position_of(hash)); at != slot.group; at = (at + 1) % Segment::kGroups) {
+    segment.groups[at].remove_overflow();
+  }
+  segment.groups[slot.group].set_tag(slot.index, 0);
+  --size_;
+  if (segment.size-- == kSparseBelow && segment.depth != 0) {
+    sparse_ = true;
+    shrink_from_ = std::min(shrink_from_, segment.start);
+  }
+}
+
+void Table::move(Slot& slot, Ref entry) {
+  slot.segment->groups[slot.group].set_ref(slot.index, entry);
+  slot.entry = reinterpret_cast<Entry*>(pages_.address(entry));
+}
+
+Slot Table::random_slot() const {
+  // Drawing slots until one is occupied gives neighbouring keys the same chance.
+  while (true) {
+    const uint64_t position = random_bits();
+    Segment& segment = segment_at(position);
+    const unsigned group = segment.home_of(position);
+    const auto index = static_cast<unsigned>((position & UINT16_MAX) % Group::kSlots);
+    if ((segment.groups[group].occupied() >> index & 1) != 0) return slot_at(segment, group, index);
+  }
+}
+
+uint64_t Table::scan(uint64_t position, size_t& count, FunctionRef<void(Slot)> visit) const {
+  if (size_ == 0) return 0;
+  do {
+    Segment& segment = segment_at(position);
+    const uint64_t last = position | (UINT64_MAX >> (segment.depth + Segment::kGroupBits));
+    unsigned at = segment.home_of(position);
+    for (unsigned left = Segment::kGroups; left != 0; --left, at = (at + 1) % Segment::kGroups) {
+      const bool overflowed = segment.groups[at].overflowed();
+      for (unsigned slots = segment.groups[at].occupied(); slots != 0; slots &= slots - 1) {
+        const Slot slot = slot_at(segment, at, std::countr_zero(slots));
+        const uint64_t found = position_of(hash_bytes(slot.entry->key()));
+        if (found < position || found > last) continue;
+        visit(slot);
+        count -= count != 0 ? 1 : 0;
+      }
+      if (!overflowed) break;
+    }
+    position = last + 1;
+  } while (position != 0 && count != 0);
+  return position;
+}
+
+uint64_t Table::walk_segment(uint64_t position, FunctionRef<void(Slot)> visit) const {
+  Segment& segment = segment_at(position);
+  if (segment.size != 0) for_each_slot(segment, visit);
+  return segment.end();
+}
+
+void Table::note_expiry(Slot slot, Millis expiry) {
+  Segment& segment = *slot.segment;
+  Group& group = segment.groups[slot.group];
+  const uint32_t due = due_of(segment, expiry);
+  if (group.due() == 0 || due < group.due()) group.set_due(due);
+  segment.earliest = std::min(segment.earliest, expiry);
+}
+
+uint64_t Table::sweep(uint64_t position, Millis now, Millis& earliest, FunctionRef<void(Slot)> visit) {
+  Segment& segment = segment_at(position);
+  if (segment.earliest < now) {
+    // An epoch that has grown old is moved up to now, which means working out every due time again.
+    const bool new_epoch = due_of(segment, now) > Group::kLatestDue / 2 || second_of(now) < segment.epoch;
+    if (new_epoch) segment.epoch = second_of(now);
+    const uint32_t due_now = new_epoch ? Group::kLatestDue : due_of(segment, now);
+    segment.earliest = kNever;
+    for (unsigned at = 0; at < Segment::kGroups; ++at) {
+      Group& group = segment.groups[at];
+      if (group.due() > due_now)
+        segment.earliest = std::min(segment.earliest, moment_of(segment, group.due()));
+      if (group.due() > due_now || group.due() == 0) continue;
+      group.set_due(0);
+      for (unsigned slots = group.occupied(); slots != 0; slots &= slots - 1)
+        prefetch(group.ref(std::countr_zero(slots)));
+      for (unsigned slots = group.occupied(); slots != 0; slots &= slots - 1) {
+        const Slot slot = slot_at(segment, at, std::countr_zero(slots));
+        if (slot.entry->expired(now)) {
+          visit(slot);
+        } else if (slot.entry->expires()) {
+          note_expiry(slot, slot.entry->expiry());
+        }
+      }
+    }
+  }
+  earliest = std::min(earliest, segment.earliest);
+  return segment.end();
+}
+
+void Table::shrink() {
+  constexpr unsigned kLooks = 256;
+  for (unsigned look = 0; look < kLooks; ++look) {
+    Segment* segment = &segment_at(shrink_from_);
+    if (segment->depth != 0 && segment->size < kSparseBelow) {
+      Segment* buddy = &segment_at(segment->start ^ (uint64_t{1} << (64 - segment->depth)));
+      if (buddy->depth == segment->depth && buddy->size < kSparseBelow) {
+        return segment->start < buddy->start ? merge(segment, buddy) : merge(buddy, segment);
+      }
+    }
+    shrink_from_ = segment->end();
+    if (shrink_from_ == 0) {
+      sparse_ = false;
+      shrink_from_ = UINT64_MAX;
+      return;
+    }
+  }
+}
+
+void Table::add_segment(uint64_t start, uint32_t depth, int64_t epoch) {
+  const PageNumber page = pages_.allocate();
+  char* memory = pages_.address(Pages::start_of(page));
+  std::memset(memory, 0, Pages::kPageSize);
+  auto* segment = new Segment{.groups = reinterpret_cast<Group*>(memory),
+                              .depth = depth,
+                              .start = start,
+                              .epoch = epoch,
+                              .page = page};
+  std::fill_n(&directory_[index_of(start)], size_t{1} << (depth_ - depth), segment);
+  ++segment_count_;
+}
+
+// Moves the entries of a segment that the directory no longer names into those that it does, and frees it.
+void Table::rehome(Segment* old) {
+  for_each_slot(*old, [&](Slot from) {
+    const Slot to = place(hash_bytes(from.entry->key()), ref_at(from));
+    if (to.entry->expires()) note_expiry(to, to.entry->expiry());
+  });
+  pages_.release(old->page);
+  --segment_count_;
+  delete old;
+}
+
+void Table::split(Segment* segment) {
+  if (segment->depth == depth_) {
+    std::vector<Segment*> doubled(directory_.size() * 2);
+    for (size_t index = 0; index < doubled.size(); ++index) doubled[index] = directory_[index / 2];
+    directory_ = std::move(doubled);
+    ++depth_;
+  }
+  const uint32_t depth = segment->depth + 1;
+  add_segment(segment->start, depth, segment->epoch);
+  add_segment(segment->start | uint64_t{1} << (64 - depth), depth, segment->epoch);
+  rehome(segment);
+}
+
+void Table::merge(Segment* low, Segment* high) {
+  add_segment(low->start, low->depth - 1, low->epoch);
+  rehome(low);
+  rehome(high);
+}
+
+}  // namespace shoal
