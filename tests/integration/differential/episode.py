@@ -169,13 +169,17 @@ class Episode(contextlib.ExitStack):
             reads = [[READ[kind][0], key, *READ[kind][1:]] for key, kind in zip(keys, kinds)]
             self._exchange(twin, reads + [["PEXPIRETIME", key] for key in keys])
             if "dump" in self._families:
-                self._exchange_dumps(twin, keys)
-                self._exchange(twin, reads)
+                self._compare_dumps(twin, keys, reads)
 
-    def _exchange_dumps(self, twin, keys):
-        """Replaces each of the reference's values with Shoal's DUMP of it."""
+    def _compare_dumps(self, twin, keys, reads):
+        """Redis must restore Shoal's DUMP of each key to the value that it had."""
         payloads = twin.actual.pipeline(["DUMP", key] for key in keys)
-        restores = [[b"RESTORE", key, b"0", payload, b"REPLACE"] for key, payload in zip(keys, payloads)]
-        for command, reply in zip(restores, twin.expected.pipeline(restores)):
-            if reply != "OK":
-                raise Mismatch(command, reply, "wrote this payload")
+        before = twin.expected.pipeline(reads)
+        statuses = twin.expected.pipeline(["RESTORE", key, 0, payload, "REPLACE"]
+                                          for key, payload in zip(keys, payloads))
+        for key, read, old, status, new in zip(keys, reads, before, statuses, twin.expected.pipeline(reads)):
+            if read[0] == "ZRANGE":
+                # Redis drops the sign of a zero score when it packs a sorted set.
+                old, new = (repr(reply).replace("'-0'", "'0'") for reply in (old, new))
+            if status != "OK" or not agree([read[0].encode()], old, new, 0):
+                raise Mismatch([b"DUMP", key], old, new if status == "OK" else status)
