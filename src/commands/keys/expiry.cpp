@@ -1,0 +1,155 @@
+// Commands that set, read and remove a key's expiry.
+#include <string>
+
+#include "shoal/commands/call.h"
+#include "shoal/commands/expiry_option.h"
+
+namespace shoal {
+namespace {
+
+struct Conditions {
+  bool only_if_none = false;
+  bool only_if_any = false;
+  bool only_if_later = false;
+  bool only_if_sooner = false;
+
+  // A key with no expiry counts as expiring later than any moment.
+  bool allow(const Entry& entry, Millis moment) const {
+    if (!entry.expires()) return !only_if_any && !only_if_later;
+    if (only_if_later) return moment > entry.expiry();
+    if (only_if_sooner) return moment < entry.expiry();
+    return !only_if_none;
+  }
+};
+
+Conditions read_conditions(Arguments& args) {
+  Conditions conditions;
+  while (!args.done()) {
+    if (args.accept("nx")) {
+      conditions.only_if_none = true;
+    } else if (args.accept("xx")) {
+      conditions.only_if_any = true;
+    } else if (args.accept("gt")) {
+      conditions.only_if_later = true;
+    } else if (args.accept("lt")) {
+      conditions.only_if_sooner = true;
+    } else {
+      const std::string_view option = args.text();
+      fail("ERR Unsupported option " + std::string(option.substr(0, option.find('\0'))));
+    }
+  }
+  if (conditions.only_if_none &&
+      (conditions.only_if_any || conditions.only_if_later || conditions.only_if_sooner)) {
+    fail("ERR NX and XX, GT or LT options at the same time are not compatible");
+  }
+  if (conditions.only_if_later && conditions.only_if_sooner) {
+    fail("ERR GT and LT options at the same time are not compatible");
+  }
+  return conditions;
+}
+
+// EXPIRE, PEXPIRE, EXPIREAT or PEXPIREAT key time [NX|XX|GT|LT]
+template <TimeForm kForm>
+void expire(Call& call) {
+  const Key key = call.args.key();
+  const std::string_view amount = call.args.text();
+  const Conditions conditions = read_conditions(call.args);
+  const Millis moment = to_moment(call, kForm, to_integer(amount));
+  const Entry* entry = call.db.find(key);
+  const bool allowed = entry != nullptr && conditions.allow(*entry, moment);
+  if (allowed) expire_or_erase(call.db, key, moment);
+  call.reply.integer(allowed ? 1 : 0);
+}
+
+// TTL, PTTL, EXPIRETIME or PEXPIRETIME key
+template <TimeForm kForm>
+void get_expiry(Call& call) {
+  const Entry* entry = call.db.inspect(call.args.key());
+  if (entry == nullptr) return call.reply.integer(-2);
+  if (!entry->expires()) return call.reply.integer(-1);
+  const Millis millis = entry->expiry() - (is_relative(kForm) ? call.db.now() : 0);
+  // Adding 500 before dividing would overflow at the latest expiry.
+  call.reply.integer(in_seconds(kForm) ? millis / 1000 + millis % 1000 / 500 : millis);
+}
+
+// PERSIST key
+void persist(Call& call) {
+  const Key key = call.args.key();
+  const Entry* entry = call.db.find(key);
+  const bool expires = entry != nullptr && entry->expires();
+  if (expires) call.db.set_expiry(key, kNoExpiry, kExpiryRemoved);
+  call.reply.integer(expires ? 1 : 0);
+}
+
+constexpr KeySpec kChanged = key_at(1, kRw | kUpdate);
+constexpr KeySpec kRead = key_at(1, kRo | kAccess);
+
+constexpr Command kRows[] = {
+    {.name = "expire",
+     .run = expire<TimeForm::kSeconds>,
+     .arity = -3,
+     .flags = kWrite | kFast,
+     .keys = {kChanged},
+     .syntax = "key seconds [NX|XX|GT|LT]",
+     .summary = "Makes a key expire after some seconds."},
+    {.name = "pexpire",
+     .run = expire<TimeForm::kMillis>,
+     .arity = -3,
+     .flags = kWrite | kFast,
+     .keys = {kChanged},
+     .syntax = "key milliseconds [NX|XX|GT|LT]",
+     .summary = "Makes a key expire after some milliseconds."},
+    {.name = "expireat",
+     .run = expire<TimeForm::kUnixSeconds>,
+     .arity = -3,
+     .flags = kWrite | kFast,
+     .keys = {kChanged},
+     .syntax = "key unix-seconds [NX|XX|GT|LT]",
+     .summary = "Makes a key expire at a Unix time in seconds."},
+    {.name = "pexpireat",
+     .run = expire<TimeForm::kUnixMillis>,
+     .arity = -3,
+     .flags = kWrite | kFast,
+     .keys = {kChanged},
+     .syntax = "key unix-milliseconds [NX|XX|GT|LT]",
+     .summary = "Makes a key expire at a Unix time in milliseconds."},
+    {.name = "ttl",
+     .run = get_expiry<TimeForm::kSeconds>,
+     .arity = 2,
+     .flags = kReadOnly | kFast,
+     .keys = {kRead},
+     .syntax = "key",
+     .summary = "Returns the seconds that a key has left."},
+    {.name = "pttl",
+     .run = get_expiry<TimeForm::kMillis>,
+     .arity = 2,
+     .flags = kReadOnly | kFast,
+     .keys = {kRead},
+     .syntax = "key",
+     .summary = "Returns the milliseconds that a key has left."},
+    {.name = "expiretime",
+     .run = get_expiry<TimeForm::kUnixSeconds>,
+     .arity = 2,
+     .flags = kReadOnly | kFast,
+     .keys = {kRead},
+     .syntax = "key",
+     .summary = "Returns when a key expires, in Unix seconds."},
+    {.name = "pexpiretime",
+     .run = get_expiry<TimeForm::kUnixMillis>,
+     .arity = 2,
+     .flags = kReadOnly | kFast,
+     .keys = {kRead},
+     .syntax = "key",
+     .summary = "Returns when a key expires, in Unix milliseconds."},
+    {.name = "persist",
+     .run = persist,
+     .arity = 2,
+     .flags = kWrite | kFast,
+     .keys = {kChanged},
+     .syntax = "key",
+     .summary = "Stops a key from expiring."},
+};
+const Family kFamily("generic", kAclKeyspace, kRows);
+
+}  // namespace
+}  // namespace shoal
