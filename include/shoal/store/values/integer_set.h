@@ -24,7 +24,7 @@ class IntegerSet : private Block {
 
  private:
   size_t lower_bound(int64_t number) const;
-  void put(size_t index, int64_t number);
+  bool holds_at(size_t index, int64_t number) const { return index < count() && at(index) == number; }
   void widen(uint8_t width);
 
   uint8_t width_ = sizeof(int16_t);

@@ -14,8 +14,9 @@
 namespace shoal {
 
 namespace values {
+class Datum;
 class ListNode;
-}
+}  // namespace values
 
 // A chain of packed nodes of a few kilobytes. Reaching an index takes a step for each node from the nearer
 // end. Text that is put in must not borrow from the list; text that a visitor gets lasts only for that call.
@@ -60,12 +61,15 @@ class List final : public Collection {
 
   Node* node_at(End end) const { return end == End::kFront ? front_ : back_; }
   Place locate(size_t index) const;
+  template <class Visit>
+  void walk(size_t start, size_t count, Direction direction, const Visit& visit) const;
+  void insert_into(Node* node, size_t offset, const values::Datum& datum);
   Node* link(Node* node, Node* previous, Node* next);
   void unlink(Node* node);
   Node* replace(Node* node, Node* replacement);
   Node* shrink(Node* node);
-  Node* merge_with_next(Node* node, const PackingLimits& limits);
-  void split(const Place& place);
+  void merge_with_next(Node* node, const PackingLimits& limits);
+  Node* split(const Place& place, const PackingLimits& limits);
 
   Node* front_ = nullptr;
   Node* back_ = nullptr;

@@ -25,9 +25,9 @@ class Item {
 
  private:
   friend class MemberTable;
-  explicit Item(char* data) : data_(data) {}
+  explicit Item(const char* data) : data_(data) {}
 
-  char* data_ = nullptr;
+  const char* data_ = nullptr;
 };
 
 // Items fill the positions [0, size()) with no gaps, since the last one takes the place of any that is
@@ -63,8 +63,8 @@ class MemberTable {
 
   // The member must be missing.
   Item insert(Probe probe, const Datum& value);
-  // Inserts the member or replaces its value, and returns whether it is new.
-  bool assign(Probe probe, const Datum& value);
+  // Inserts the member or replaces its value.
+  Item assign(Probe probe, const Datum& value);
   // `probe` may borrow from the item.
   bool erase(Probe probe);
 
@@ -83,8 +83,9 @@ class MemberTable {
   void grow();
   void shrink();
   void resize_first_chunk(size_t capacity);
-  Item make_item(std::string_view member, const Datum& value);
-  void free_item(Item item);
+  char* allocate_item(size_t size);
+  char* make_item(std::string_view member, const Datum& value);
+  void free_item(char* item);
 
   // Each has kChunkSlots slots, except that a lone one may have fewer.
   std::vector<Slot*> chunks_;

@@ -22,6 +22,7 @@ class SortedSet final : public Collection {
  public:
   static constexpr Type kType = Type::kSortedSet;
   using Visitor = FunctionRef<void(std::string_view member, double score)>;
+  using Decide = FunctionRef<std::optional<double>(std::optional<double> present)>;
 
   SortedSet();
   ~SortedSet() override;
@@ -50,14 +51,14 @@ class SortedSet final : public Collection {
   bool set(std::string_view member, double score, const PackingLimits& limits);
   // With one lookup, gives the member the score that `decide` makes of its present one. If `decide` gives
   // none, nothing changes.
-  void update(std::string_view member, const PackingLimits& limits,
-              FunctionRef<std::optional<double>(std::optional<double> present)> decide);
+  void update(std::string_view member, const PackingLimits& limits, Decide decide);
   bool erase(std::string_view member);
   void erase_range(size_t first, size_t count);
 
  private:
   struct Indexed;
 
+  void update_indexed(std::string_view member, Decide decide);
   void insert_packed(std::string_view member, double score);
   std::unique_ptr<Indexed> make_indexed() const;
 

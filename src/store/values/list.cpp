@@ -1,0 +1,253 @@
+// A sequence of strings that is quick at both ends.
+#include "shoal/store/values/list.h"
+
+#include <algorithm>
+
+#include "shoal/base/heap.h"
+#include "shoal/store/values/list_node.h"
+
+namespace shoal {
+namespace {
+
+using values::Cell;
+using values::Datum;
+using values::ListNode;
+namespace frame = values::frame;
+
+// How much a node may hold. One element that is larger gets a node to itself.
+struct NodeLimit {
+  explicit NodeLimit(const PackingLimits& limits) {
+    constexpr size_t kSmallest = 4096;
+    const bool by_count = limits.list_node >= 0;
+    const int64_t doublings = by_count ? 1 : -1 - std::max<int64_t>(limits.list_node, -5);
+    bytes = (kSmallest << doublings) - sizeof(ListNode);
+    count = by_count ? static_cast<size_t>(limits.list_node) : SIZE_MAX;
+  }
+
+  bool admits(const ListNode& node, size_t added_bytes, size_t added_count) const {
+    return node.used() + added_bytes <= bytes && node.count() + added_count <= count;
+  }
+
+  size_t bytes;
+  size_t count;
+};
+
+size_t framed_size(const Datum& datum) { return frame::size_for(datum.size()); }
+
+}  // namespace
+
+struct List::Place {
+  Node* node;
+  size_t index;
+  size_t offset;
+
+  const char* frame() const { return node->begin() + offset; }
+};
+
+List::~List() {
+  while (front_ != nullptr) Node::destroy(std::exchange(front_, front_->next));
+}
+
+size_t List::bytes() const { return heap::rounded(sizeof *this) + node_bytes_; }
+
+std::unique_ptr<Collection> List::clone() const {
+  auto copy = std::make_unique<List>();
+  for (const Node* node = front_; node != nullptr; node = node->next) {
+    copy->link(Node::make(node->frames(), node->count(), 0, 0), copy->back_, nullptr);
+  }
+  copy->size_ = size_;
+  return copy;
+}
+
+Element List::at(size_t index) const { return Cell(locate(index).frame()).element(); }
+
+// Gives `visit` the cells of `count` elements from index `start` on, until it returns false.
+template <class Visit>
+void List::walk(size_t start, size_t count, Direction direction, const Visit& visit) const {
+  if (count == 0) return;
+  const Place place = locate(start);
+  const Node* node = place.node;
+  for (const char* at = place.frame(); visit(Cell(at)) && --count > 0;) {
+    if (direction == Direction::kForward) {
+      at = frame::after(at);
+      if (at == node->end()) at = (node = node->next)->begin();
+    } else {
+      if (at == node->begin()) at = (node = node->previous)->end();
+      at = frame::before(at);
+    }
+  }
+}
+
+void List::for_range(size_t first, size_t count, Direction direction, Visitor visit) const {
+  walk(direction == Direction::kForward ? first : first + count - 1, count, direction, [&](Cell cell) {
+    cell.is_integer() ? visit(NumberText(cell.integer()).view()) : visit(cell.text());
+    return true;
+  });
+}
+
+void List::search(std::string_view text, End end, size_t count, FunctionRef<bool(size_t)> found) const {
+  const Datum wanted = Datum::compact(text);
+  const bool forward = end == End::kFront;
+  size_t index = forward ? 0 : size_ - 1;
+  walk(index, std::min(count, size_), forward ? Direction::kForward : Direction::kBackward, [&](Cell cell) {
+    const size_t here = forward ? index++ : index--;
+    return !wanted.matches(cell) || found(here);
+  });
+}
+
+void List::push(End end, std::string_view text, const PackingLimits& limits) {
+  const Datum datum = Datum::compact(text);
+  const size_t size = framed_size(datum);
+  const bool front = end == End::kFront;
+  const NodeLimit limit(limits);
+  Node* node = node_at(end);
+  const bool has_room = node != nullptr && (front ? node->room_before() : node->room_after()) >= size;
+  // A node that is nearly full is not worth copying: a queue of that size would be copied for every push.
+  if (node == nullptr || !limit.admits(*node, has_room ? size : size + limit.bytes / 8, 1)) {
+    node = front ? link(Node::make({}, 0, size, 0), nullptr, front_)
+                 : link(Node::make({}, 0, 0, size), back_, nullptr);
+  } else if (!has_room) {
+    const size_t spare = std::min(node->used() / 2, limit.bytes - node->used() - size);
+    // A lone node may be growing at its other end too.
+    const size_t far = front_ == back_ ? spare / 4 : 0;
+    const size_t near = size + spare - far;
+    node = replace(node, Node::make(node->frames(), node->count(), front ? near : far, front ? far : near));
+  }
+  frame::write(node->open(front ? 0 : node->used(), size, 1), datum);
+  ++size_;
+}
+
+void List::insert(size_t index, std::string_view text, const PackingLimits& limits) {
+  if (index == 0 || index == size_) return push(index == 0 ? End::kFront : End::kBack, text, limits);
+  const Datum datum = Datum::compact(text);
+  const size_t size = framed_size(datum);
+  const NodeLimit limit(limits);
+  const Place place = locate(index);
+  if (limit.admits(*place.node, size, 1)) return insert_into(place.node, place.offset, datum);
+
+  Node* before = place.index == 0 ? place.node->previous : split(place, limits);
+  if (!limit.admits(*before, size, 1)) before = link(Node::make({}, 0, 0, size), before, before->next);
+  insert_into(before, before->used(), datum);
+}
+
+void List::set(size_t index, std::string_view text, const PackingLimits& limits) {
+  // In this order, so that nothing is lost if the insertion fails.
+  insert(index, text, limits);
+  const Place old = locate(index + 1);
+  old.node->close(old.offset, frame::size_for(Cell(old.frame()).size()), 1);
+  --size_;
+  if (Node* node = shrink(old.node); node != nullptr && node->previous != nullptr) {
+    merge_with_next(node->previous, limits);
+  }
+}
+
+void List::drop(End end, size_t count) {
+  size_ -= count;
+  while (count > 0 && count >= node_at(end)->count()) {
+    count -= node_at(end)->count();
+    unlink(node_at(end));
+  }
+  if (count == 0) return;
+  Node* node = node_at(end);
+  if (end == End::kFront) {
+    node->close(0, node->offset_of(count), count);
+  } else {
+    const size_t offset = node->offset_of(node->count() - count);
+    node->close(offset, node->used() - offset, count);
+  }
+  shrink(node);
+}
+
+size_t List::remove(std::string_view text, End end, size_t most, const PackingLimits& limits) {
+  const Datum unwanted = Datum::compact(text);
+  const bool forward = end == End::kFront;
+  size_t removed = 0;
+  for (Node* upcoming = node_at(end); upcoming != nullptr && removed < most;) {
+    Node* node = std::exchange(upcoming, forward ? upcoming->next : upcoming->previous);
+    const size_t matches = node->count_matches(unwanted);
+    if (matches == 0) continue;
+    const size_t count = std::min(matches, most - removed);
+    node->remove_matches(unwanted, forward ? 0 : matches - count, count);
+    removed += count;
+    size_ -= count;
+    node = shrink(node);
+    // Only with the neighbour that has been dealt with.
+    if (node != nullptr && node != node_at(end)) merge_with_next(forward ? node->previous : node, limits);
+  }
+  return removed;
+}
+
+List::Place List::locate(size_t index) const {
+  Node* node = nullptr;
+  if (index < size_ / 2) {
+    for (node = front_; index >= node->count(); node = node->next) index -= node->count();
+  } else {
+    size_t from_back = size_ - index;
+    for (node = back_; from_back > node->count(); node = node->previous) from_back -= node->count();
+    index = node->count() - from_back;
+  }
+  return {node, index, node->offset_of(index)};
+}
+
+void List::insert_into(Node* node, size_t offset, const Datum& datum) {
+  const size_t size = framed_size(datum);
+  if (node->room_after() < size) node = replace(node, Node::make(node->frames(), node->count(), 0, size));
+  frame::write(node->open(offset, size, 1), datum);
+  ++size_;
+}
+
+List::Node* List::link(Node* node, Node* previous, Node* next) {
+  node->previous = previous;
+  node->next = next;
+  (previous != nullptr ? previous->next : front_) = node;
+  (next != nullptr ? next->previous : back_) = node;
+  node_bytes_ += node->bytes();
+  return node;
+}
+
+void List::unlink(Node* node) {
+  (node->previous != nullptr ? node->previous->next : front_) = node->next;
+  (node->next != nullptr ? node->next->previous : back_) = node->previous;
+  node_bytes_ -= node->bytes();
+  Node::destroy(node);
+}
+
+List::Node* List::replace(Node* node, Node* replacement) {
+  link(replacement, node, node->next);
+  unlink(node);
+  return replacement;
+}
+
+// Gives back the memory of a node that is mostly free. Returns the node that remains, if any.
+List::Node* List::shrink(Node* node) {
+  constexpr size_t kNotWorthIt = 128;
+  if (node->count() == 0) {
+    unlink(node);
+    return nullptr;
+  }
+  if (node->bytes() <= kNotWorthIt || node->used() >= node->bytes() / 3) return node;
+  return replace(node, Node::make(node->frames(), node->count(), 0, 0));
+}
+
+// Does nothing unless the two fit in one.
+void List::merge_with_next(Node* node, const PackingLimits& limits) {
+  Node* next = node->next;
+  if (next == nullptr || !NodeLimit(limits).admits(*node, next->used(), next->count())) return;
+  Node* merged = Node::make(node->frames(), node->count(), 0, next->used());
+  copy_bytes(merged->open(merged->used(), next->used(), next->count()), next->frames());
+  unlink(next);
+  replace(node, merged);
+}
+
+// Cuts a node in two before `place`, and returns the first part.
+List::Node* List::split(const Place& place, const PackingLimits& limits) {
+  Node* node = place.node;
+  const std::string_view tail = node->frames().substr(place.offset);
+  const size_t tail_count = node->count() - place.index;
+  Node* second = link(Node::make(tail, tail_count, 0, 0), node, node->next);
+  node->close(place.offset, tail.size(), tail_count);
+  merge_with_next(second, limits);
+  return shrink(node);
+}
+
+}  // namespace shoal

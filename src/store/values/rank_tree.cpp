@@ -1,0 +1,249 @@
+// The order of a large sorted set.
+#include "shoal/store/values/rank_tree.h"
+
+#include <algorithm>
+#include <cassert>
+#include <type_traits>
+
+#include "shoal/base/heap.h"
+
+namespace shoal::values {
+
+// A branch's record of one node below it.
+struct RankTree::Child {
+  // Always the node's present first key, since an erased one would borrow a freed item.
+  Key first;
+  size_t keys;
+  void* node;
+};
+
+template <class Entry>
+struct RankTree::Node {
+  static constexpr bool kIsLeaf = std::is_same_v<Entry, Key>;
+  static constexpr size_t kBytes = 1024;
+  static constexpr size_t kCapacity = (kBytes - 3 * sizeof(void*)) / sizeof(Entry);
+  static constexpr size_t kMendBelow = kCapacity / 3;
+
+  static Key key_of(const Key& key) { return key; }
+  static Key key_of(const Child& child) { return child.first; }
+
+  Entry* begin() { return entries; }
+  Entry* end() { return entries + count; }
+
+  // The number of leading entries whose (first) key satisfies `is_before`.
+  template <class Predicate>
+  size_t count_before(const Predicate& is_before) const {
+    const auto before = [&](const Entry& entry) { return is_before(key_of(entry)); };
+    return static_cast<size_t>(std::partition_point(entries, entries + count, before) - entries);
+  }
+  size_t index_of(Key key) const {
+    return count_before([&](const Key& each) { return each < key; });
+  }
+  size_t child_for(Key key) const {
+    return std::max<size_t>(count_before([&](const Key& each) { return !(key < each); }), 1) - 1;
+  }
+
+  Child summary() {
+    size_t keys = count;
+    if constexpr (!kIsLeaf) {
+      keys = 0;
+      for (const Child& child : *this) keys += child.keys;
+    }
+    return {key_of(entries[0]), keys, this};
+  }
+
+  void insert(size_t index, const Entry* added, size_t added_count) {
+    std::copy_backward(begin() + index, end(), end() + added_count);
+    std::copy_n(added, added_count, begin() + index);
+    count += added_count;
+  }
+  void erase(size_t index, size_t erased_count) {
+    std::copy(begin() + index + erased_count, end(), begin() + index);
+    count -= erased_count;
+  }
+  // Moves entries between this node and the next until this one has `wanted`.
+  void share_with_next(size_t wanted) {
+    if (wanted < count) {
+      next->insert(0, begin() + wanted, count - wanted);
+      count = wanted;
+    } else if (const size_t moved = wanted - count; moved > 0) {
+      insert(count, next->begin(), moved);
+      next->erase(0, moved);
+    }
+  }
+
+  size_t count = 0;
+  // Its neighbours on the same level.
+  Node* previous = nullptr;
+  Node* next = nullptr;
+  Entry entries[kCapacity];
+};
+
+RankTree::RankTree() : root_(make_node<Key>()) {}
+RankTree::~RankTree() { free_under(root_, height_); }
+
+size_t RankTree::partition_point(FunctionRef<bool(const Key&)> is_before) const {
+  size_t rank = 0;
+  const void* node = root_;
+  for (unsigned height = height_; height > 0; --height) {
+    const auto& branch = *static_cast<const Branch*>(node);
+    const size_t index = std::max<size_t>(branch.count_before(is_before), 1) - 1;
+    for (size_t passed = 0; passed < index; ++passed) rank += branch.entries[passed].keys;
+    node = branch.entries[index].node;
+  }
+  return rank + static_cast<const Leaf*>(node)->count_before(is_before);
+}
+
+RankTree::Key RankTree::at(size_t rank) const {
+  const Leaf* leaf = leaf_with(rank);
+  return leaf->entries[rank];
+}
+
+void RankTree::for_range(size_t first, size_t count, Direction direction,
+                         FunctionRef<void(const Key&)> visit) const {
+  if (count == 0) return;
+  const bool forward = direction == Direction::kForward;
+  size_t index = forward ? first : first + count - 1;
+  const Leaf* leaf = leaf_with(index);
+  while (true) {
+    visit(leaf->entries[index]);
+    if (--count == 0) return;
+    if (forward && ++index == leaf->count) {
+      leaf = leaf->next;
+      index = 0;
+    } else if (!forward && index-- == 0) {
+      leaf = leaf->previous;
+      index = leaf->count - 1;
+    }
+  }
+}
+
+void RankTree::insert(Key key) {
+  const Child sibling = insert_under(root_, height_, key);
+  if (sibling.node == nullptr) return;
+  Branch* root = make_node<Child>();
+  root->entries[0] =
+      height_ == 0 ? static_cast<Leaf*>(root_)->summary() : static_cast<Branch*>(root_)->summary();
+  root->entries[1] = sibling;
+  root->count = 2;
+  root_ = root;
+  ++height_;
+}
+
+void RankTree::erase(Key key) {
+  erase_under(root_, height_, key);
+  if (height_ == 0) return;
+  if (auto* root = static_cast<Branch*>(root_); root->count == 1) {
+    root_ = root->entries[0].node;
+    --height_;
+    free_node(root);
+  }
+}
+
+// Leaves in `rank` the index within the leaf.
+const RankTree::Leaf* RankTree::leaf_with(size_t& rank) const {
+  const void* node = root_;
+  for (unsigned height = height_; height > 0; --height) {
+    const Child* child = static_cast<const Branch*>(node)->entries;
+    for (; rank >= child->keys; ++child) rank -= child->keys;
+    node = child->node;
+  }
+  return static_cast<const Leaf*>(node);
+}
+
+// Returns the new next node if `node` had to be split, and otherwise a child with no node.
+RankTree::Child RankTree::insert_under(void* node, unsigned height, Key key) {
+  if (height == 0) {
+    auto& leaf = *static_cast<Leaf*>(node);
+    return insert_into(leaf, leaf.index_of(key), key);
+  }
+  auto& branch = *static_cast<Branch*>(node);
+  const size_t index = branch.child_for(key);
+  Child& child = branch.entries[index];
+  const Child sibling = insert_under(child.node, height - 1, key);
+  if (index == 0 && key < child.first) child.first = key;
+  child.keys = child.keys + 1 - sibling.keys;
+  return sibling.node == nullptr ? sibling : insert_into(branch, index + 1, sibling);
+}
+
+template <class Entry>
+RankTree::Child RankTree::insert_into(Node<Entry>& node, size_t index, Entry entry) {
+  if (node.count < Node<Entry>::kCapacity) {
+    node.insert(index, &entry, 1);
+    return {};
+  }
+  Node<Entry>* sibling = make_node<Entry>();
+  sibling->previous = &node;
+  sibling->next = std::exchange(node.next, sibling);
+  if (sibling->next != nullptr) sibling->next->previous = sibling;
+  // Scores that only rise, such as times, would otherwise leave every leaf half empty.
+  const bool appending = Node<Entry>::kIsLeaf && sibling->next == nullptr && index == node.count;
+  node.share_with_next(appending ? node.count - 1 : node.count / 2);
+  if (index <= node.count) {
+    node.insert(index, &entry, 1);
+  } else {
+    sibling->insert(index - node.count, &entry, 1);
+  }
+  return sibling->summary();
+}
+
+void RankTree::erase_under(void* node, unsigned height, Key key) {
+  if (height == 0) {
+    auto& leaf = *static_cast<Leaf*>(node);
+    const size_t index = leaf.index_of(key);
+    assert(index < leaf.count && leaf.entries[index].item == key.item);
+    return leaf.erase(index, 1);
+  }
+  auto& branch = *static_cast<Branch*>(node);
+  const size_t index = branch.child_for(key);
+  erase_under(branch.entries[index].node, height - 1, key);
+  --branch.entries[index].keys;
+  height == 1 ? mend<Key>(branch, index) : mend<Child>(branch, index);
+}
+
+// After a removal under a child: joins it to a neighbour, or evens the two out, if it has become sparse.
+template <class Entry>
+void RankTree::mend(Branch& parent, size_t index) {
+  auto* node = static_cast<Node<Entry>*>(parent.entries[index].node);
+  if (node->count >= Node<Entry>::kMendBelow) {
+    parent.entries[index].first = Node<Entry>::key_of(node->entries[0]);
+    return;
+  }
+  const size_t left_index = index == 0 ? 0 : index - 1;
+  auto* left = static_cast<Node<Entry>*>(parent.entries[left_index].node);
+  Node<Entry>* right = left->next;
+  const size_t total = left->count + right->count;
+  if (total <= Node<Entry>::kCapacity * 3 / 4) {
+    left->share_with_next(total);
+    left->next = right->next;
+    if (left->next != nullptr) left->next->previous = left;
+    free_node(right);
+    parent.erase(left_index + 1, 1);
+  } else {
+    left->share_with_next(total / 2);
+    parent.entries[left_index + 1] = right->summary();
+  }
+  parent.entries[left_index] = left->summary();
+}
+
+template <class Entry>
+RankTree::Node<Entry>* RankTree::make_node() {
+  auto* node = new Node<Entry>;
+  bytes_ += heap::rounded(sizeof *node);
+  return node;
+}
+
+template <class Entry>
+void RankTree::free_node(Node<Entry>* node) {
+  bytes_ -= heap::rounded(sizeof *node);
+  delete node;
+}
+
+void RankTree::free_under(void* node, unsigned height) {
+  if (height == 0) return free_node(static_cast<Leaf*>(node));
+  auto* branch = static_cast<Branch*>(node);
+  for (const Child& child : *branch) free_under(child.node, height - 1);
+  free_node(branch);
+}
+
+}  // namespace shoal::values

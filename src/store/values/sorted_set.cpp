@@ -1,0 +1,211 @@
+// Members in order of their scores.
+#include "shoal/store/values/sorted_set.h"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "shoal/store/values/member_table.h"
+#include "shoal/store/values/rank_tree.h"
+#include "shoal/store/values/sampler.h"
+
+namespace shoal {
+namespace {
+
+using values::Cell;
+using values::Datum;
+using values::Item;
+using values::MemberTable;
+using values::Packed;
+using Key = values::RankTree::Key;
+using Probe = MemberTable::Probe;
+
+// A member, then its score.
+constexpr size_t kStride = 2;
+
+double score_of(Cell member) { return member.next().real(); }
+Key key_of(Item item) { return {item.value().real(), item}; }
+
+void show(Cell member, SortedSet::Visitor visit) { visit(member.element().view(), score_of(member)); }
+void show(Item item, SortedSet::Visitor visit) { visit(item.member(), item.value().real()); }
+
+struct Place {
+  Cell cell;
+  size_t rank;
+};
+
+// The first member for which `is_before` does not hold.
+template <class Predicate>
+Place partition_point(const Packed& packed, const Predicate& is_before) {
+  Place place{packed.begin(), 0};
+  for (; place.cell != packed.end() && is_before(place.cell); ++place.rank) {
+    place.cell = Packed::skip(place.cell, kStride);
+  }
+  return place;
+}
+
+// Cells can only be walked forward, so it notes where a run of them are, and shows that run in reverse.
+void show_backward(Cell first, size_t count, SortedSet::Visitor visit) {
+  std::array<const char*, 256> run;
+  while (count > 0) {
+    const size_t length = std::min(count, run.size());
+    count -= length;
+    Cell cell = Packed::skip(first, count * kStride);
+    for (size_t i = 0; i < length; ++i, cell = Packed::skip(cell, kStride)) run[i] = cell.data();
+    for (size_t i = length; i > 0; --i) show(Cell(run[i - 1]), visit);
+  }
+}
+
+}  // namespace
+
+struct SortedSet::Indexed {
+  void insert(Probe probe, double score) { order.insert({score, members.insert(probe, Datum::real(score))}); }
+  void erase(Item item) {
+    order.erase(key_of(item));
+    members.erase(Probe(item.member()));
+  }
+
+  MemberTable members;
+  values::RankTree order;
+};
+
+SortedSet::SortedSet() = default;
+SortedSet::~SortedSet() = default;
+
+size_t SortedSet::size() const { return indexed_ ? indexed_->members.size() : packed_.cells() / kStride; }
+
+size_t SortedSet::bytes() const {
+  const size_t own = heap::rounded(sizeof *this);
+  if (!indexed_) return own + packed_.bytes();
+  return own + heap::rounded(sizeof(Indexed)) + indexed_->members.bytes() + indexed_->order.bytes();
+}
+
+std::unique_ptr<Collection> SortedSet::clone() const {
+  auto copy = std::make_unique<SortedSet>();
+  copy->packed_ = packed_;
+  if (indexed_) copy->indexed_ = make_indexed();
+  return copy;
+}
+
+std::optional<double> SortedSet::score(std::string_view member) const {
+  if (indexed_) {
+    if (const Item item = indexed_->members.find(Probe(member))) return item.value().real();
+  } else if (const Cell cell = packed_.find(member, kStride); cell != packed_.end()) {
+    return score_of(cell);
+  }
+  return std::nullopt;
+}
+
+std::optional<size_t> SortedSet::rank(std::string_view member) const {
+  if (!indexed_) {
+    const Datum wanted = Datum::compact(member);
+    const Place place = partition_point(packed_, [&](Cell cell) { return !wanted.matches(cell); });
+    return place.cell != packed_.end() ? std::optional(place.rank) : std::nullopt;
+  }
+  const Item item = indexed_->members.find(Probe(member));
+  if (!item) return std::nullopt;
+  return indexed_->order.partition_point([wanted = key_of(item)](const Key& key) { return key < wanted; });
+}
+
+size_t SortedSet::count_below_score(double bound, bool or_equal) const {
+  const auto below = [&](double score) { return or_equal ? score <= bound : score < bound; };
+  if (indexed_) return indexed_->order.partition_point([&](const Key& key) { return below(key.score); });
+  return partition_point(packed_, [&](Cell cell) { return below(score_of(cell)); }).rank;
+}
+
+size_t SortedSet::count_below_member(std::string_view bound, bool or_equal) const {
+  const auto below = [&](std::string_view member) { return or_equal ? member <= bound : member < bound; };
+  if (indexed_)
+    return indexed_->order.partition_point([&](const Key& key) { return below(key.item.member()); });
+  return partition_point(packed_, [&](Cell cell) { return below(cell.element().view()); }).rank;
+}
+
+void SortedSet::for_range(size_t first, size_t count, Direction direction, Visitor visit) const {
+  if (indexed_) {
+    return indexed_->order.for_range(first, count, direction,
+                                     [&](const Key& key) { visit(key.item.member(), key.score); });
+  }
+  Cell cell = packed_.at(first * kStride);
+  if (direction == Direction::kBackward) return show_backward(cell, count, visit);
+  for (; count > 0; --count, cell = Packed::skip(cell, kStride)) show(cell, visit);
+}
+
+uint64_t SortedSet::scan(uint64_t cursor, size_t count, Visitor visit) const {
+  if (indexed_) return indexed_->members.scan(cursor, count, [&](Item item) { show(item, visit); });
+  for_each(visit);
+  return 0;
+}
+
+void SortedSet::sample(Sampler& sampler, Visitor visit) const {
+  if (!indexed_) return packed_.sample(sampler, kStride, [&](Cell cell) { show(cell, visit); });
+  while (sampler.remaining() > 0) show(indexed_->members.at(sampler.next()), visit);
+}
+
+bool SortedSet::set(std::string_view member, double score, const PackingLimits& limits) {
+  const size_t size_before = size();
+  update(member, limits, [score](std::optional<double>) { return score; });
+  return size() > size_before;
+}
+
+void SortedSet::update(std::string_view member, const PackingLimits& limits, Decide decide) {
+  if (indexed_) return update_indexed(member, decide);
+  const Cell cell = packed_.find(member, kStride);
+  const auto present = cell != packed_.end() ? std::optional(score_of(cell)) : std::nullopt;
+  const auto score = decide(present);
+  if (!score || score == present) return;
+  if (present) {
+    packed_.erase(cell, kStride);
+  } else if (std::cmp_greater_equal(size(), limits.sorted_set_entries) ||
+             std::cmp_greater(member.size(), limits.sorted_set_value) ||
+             !packed_.has_room_for(member.size())) {
+    indexed_ = make_indexed();
+    packed_ = {};
+    return indexed_->insert(Probe(member), *score);
+  }
+  insert_packed(member, *score);
+}
+
+bool SortedSet::erase(std::string_view member) {
+  if (indexed_) {
+    const Item item = indexed_->members.find(Probe(member));
+    if (item) indexed_->erase(item);
+    return static_cast<bool>(item);
+  }
+  const Cell cell = packed_.find(member, kStride);
+  if (cell == packed_.end()) return false;
+  packed_.erase(cell, kStride);
+  return true;
+}
+
+void SortedSet::erase_range(size_t first, size_t count) {
+  if (!indexed_) return packed_.erase(packed_.at(first * kStride), count * kStride);
+  for (; count > 0; --count) indexed_->erase(indexed_->order.at(first).item);
+}
+
+void SortedSet::update_indexed(std::string_view member, Decide decide) {
+  const Probe probe(member);
+  const Item item = indexed_->members.find(probe);
+  const auto present = item ? std::optional(item.value().real()) : std::nullopt;
+  const auto score = decide(present);
+  if (!score || score == present) return;
+  if (!item) return indexed_->insert(probe, *score);
+  indexed_->order.erase(key_of(item));
+  indexed_->order.insert({*score, indexed_->members.assign(probe, Datum::real(*score))});
+}
+
+void SortedSet::insert_packed(std::string_view member, double score) {
+  const Place place = partition_point(packed_, [&](Cell cell) {
+    const double other = score_of(cell);
+    return other != score ? other < score : cell.element().view() < member;
+  });
+  // Redis's packed form, unlike its large one, drops the sign of a zero.
+  packed_.insert(place.cell, {Datum::compact(member), Datum::real(score == 0 ? 0 : score)});
+}
+
+std::unique_ptr<SortedSet::Indexed> SortedSet::make_indexed() const {
+  auto indexed = std::make_unique<Indexed>();
+  for_each([&](std::string_view member, double score) { indexed->insert(Probe(member), score); });
+  return indexed;
+}
+
+}  // namespace shoal
