@@ -1,21 +1,30 @@
-// Logs a stack trace when the process crashes. The heap and the log's lock may be what broke, so the handlers
-// use neither.
+// Logs a stack trace when the process crashes. The heap or the log's lock may be what broke, so the handlers
+// take no lock, and allocate only once the bare addresses are out.
 #include "shoal/server/crash.h"
 
+#include <cxxabi.h>
 #include <dlfcn.h>
 #include <execinfo.h>
+#include <fmt/format.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
 #include <array>
 #include <atomic>
 #include <csignal>
+#include <cstdlib>
 #include <cstring>
 #include <ctime>
 #include <exception>
 #include <span>
 
 #include "shoal/base/log.h"
+
+// GCC's libbacktrace reads the whole symbol table, where dladdr() knows only exported names.
+#if defined(SHOAL_BACKTRACE) && __has_include(<backtrace.h>)
+#include <backtrace.h>
+#define SHOAL_READS_SYMBOLS
+#endif
 
 namespace shoal {
 namespace {
@@ -44,20 +53,46 @@ void report(fmt::format_string<Args...> format, Args&&... args) {
       ::write(log::descriptor(), line.data(), static_cast<size_t>(end - line.data()));
 }
 
+// Null if it is unknown.
+const char* symbol_at([[maybe_unused]] uintptr_t address) {
+  const char* found = nullptr;
+#ifdef SHOAL_READS_SYMBOLS
+  constexpr auto kIgnore = [](void*, const char*, int) {};
+  constexpr auto kKeep = [](void* result, uintptr_t, const char* name, uintptr_t, uintptr_t) {
+    *static_cast<const char**>(result) = name;
+  };
+  static backtrace_state* const state = ::backtrace_create_state(nullptr, 1, kIgnore, nullptr);
+  if (state != nullptr) ::backtrace_syminfo(state, address, kKeep, kIgnore, &found);
+#endif
+  return found;
+}
+
+void report_frame(int number, void* frame) {
+  // A return address lies past the call, which may be the last instruction of its function.
+  const char* call = static_cast<const char*>(frame) - 1;
+  const auto address = reinterpret_cast<uintptr_t>(call);
+  Dl_info place{};
+  ::dladdr(call, &place);
+  const char* name = symbol_at(address);
+  if (name == nullptr) name = place.dli_sname != nullptr ? place.dli_sname : "?";
+  // Never freed: the process is about to end.
+  const char* readable = abi::__cxa_demangle(name, nullptr, nullptr, nullptr);
+  report("  #{} {:.400} ({}+{:#x})", number, readable != nullptr ? readable : name,
+         place.dli_fname != nullptr ? place.dli_fname : "?",
+         address - reinterpret_cast<uintptr_t>(place.dli_fbase));
+}
+
 void report_trace() {
+  std::array<void*, 48> room;
+  const std::span frames(room.data(), static_cast<size_t>(::backtrace(room.data(), room.size())));
   std::array<char, 16> name{};
   ::prctl(PR_GET_NAME, name.data());
-  report("Stack trace of thread {} ({}):", ::gettid(), name.data());
-  std::array<void*, 64> frames;
+  Dl_info program{};
+  ::dladdr(&threads, &program);
+  report("Stack trace of thread {} ({}), program at {}: {}", ::gettid(), name.data(), program.dli_fbase,
+         fmt::join(frames, " "));
   int number = 0;
-  for (void* frame :
-       std::span(frames.data(), static_cast<size_t>(::backtrace(frames.data(), frames.size())))) {
-    Dl_info place{};
-    ::dladdr(frame, &place);
-    report("  #{} {} ({}+{:#x})", number++, place.dli_sname != nullptr ? place.dli_sname : "?",
-           place.dli_fname != nullptr ? place.dli_fname : "?",
-           reinterpret_cast<uintptr_t>(frame) - reinterpret_cast<uintptr_t>(place.dli_fbase));
-  }
+  for (void* frame : frames) report_frame(number++, frame);
 }
 
 void on_trace_request(int, siginfo_t*, void*) {
