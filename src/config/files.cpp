@@ -35,8 +35,10 @@ void write_all(const Descriptor& file, std::string_view bytes) {
 void copy_permissions(const std::string& from, const Descriptor& to) {
   struct stat status {};
   if (::stat(from.c_str(), &status) != 0) return;
+  struct stat fresh {};
   const bool same_group = ::fchown(to.get(), status.st_uid, status.st_gid) == 0 ||
-                          ::fchown(to.get(), static_cast<uid_t>(-1), status.st_gid) == 0;
+                          ::fchown(to.get(), static_cast<uid_t>(-1), status.st_gid) == 0 ||
+                          (::fstat(to.get(), &fresh) == 0 && fresh.st_gid == status.st_gid);
   // The file may hold passwords, so another group must not inherit the old one's access.
   require(::fchmod(to.get(), status.st_mode & (same_group ? 0777 : 0707)) == 0);
 }

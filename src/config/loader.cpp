@@ -28,8 +28,8 @@ constexpr int kMaxIncludeDepth = 16;
 
 const std::string& only_value(const Directive& directive) {
   const std::vector<std::string>& values = directive.values;
-  if (values.size() == 1) return values.front();
   if (values.empty()) refuse(directive, "a value is missing");
+  if (values.size() == 1) return values.front();
   if (values[1].starts_with('#')) refuse(directive, "takes one value; a comment needs a line of its own");
   if (values[0] == "=") refuse(directive, "takes one value, with no '=' before it");
   refuse(directive,

@@ -1,0 +1,105 @@
+// CONFIG.
+#include <vector>
+
+#include "shoal/base/glob.h"
+#include "shoal/commands/call.h"
+#include "shoal/commands/session.h"
+#include "shoal/config/configuration.h"
+#include "shoal/config/table.h"
+
+namespace shoal {
+namespace {
+
+// How the reply spells `name`, if one of the patterns asks for it: as the client did, unless by a wildcard.
+std::optional<std::string_view> spelling_of(std::string_view name, Words patterns) {
+  if (name.empty()) return std::nullopt;
+  for (const std::string_view pattern : patterns) {
+    if (equals_ignoring_case(pattern, name)) return pattern;
+    if (pattern.find_first_of("*?[") != std::string_view::npos && glob_matches(pattern, name, true))
+      return name;
+  }
+  return std::nullopt;
+}
+
+// CONFIG GET pattern [pattern ...]
+void get_settings(Call& call) {
+  const Settings& settings = call.services.get<Settings>();
+  const Words patterns = call.args.rest();
+  const size_t mark = call.reply.mark();
+  size_t count = 0;
+  for (const Setting* setting : all_settings()) {
+    for (const std::string_view name : {setting->name, setting->alias}) {
+      const std::optional<std::string_view> spelling = spelling_of(name, patterns);
+      if (!spelling) continue;
+      call.reply.bulk(*spelling);
+      call.reply.bulk(setting->codec.show(settings));
+      ++count;
+    }
+  }
+  call.reply.map_at(mark, count);
+}
+
+bool is_local(const Session& session) {
+  const std::string& address = session.address;
+  // Only a Unix socket's peer has no port.
+  return address.starts_with("127.0.0.1:") || address.starts_with("[::1]:") || address.ends_with(":0");
+}
+
+// CONFIG SET name value [name value ...]
+void set_settings(Call& call) {
+  std::vector<Configuration::Assignment> assignments;
+  while (!call.args.done()) assignments.push_back({call.args.text(), call.args.text()});
+  call.services.get<Configuration>().set(assignments, is_local(*call.session));
+  call.reply.ok();
+}
+
+// CONFIG REWRITE
+void rewrite_file(Call& call) {
+  call.services.get<Configuration>().rewrite();
+  call.reply.ok();
+}
+
+// CONFIG RESETSTAT
+void reset_statistics(Call& call) {
+  call.services.get<Configuration>().reset_statistics();
+  call.reply.ok();
+}
+
+constexpr uint32_t kFlags = kAdmin | kNoScript | kLoading | kStale;
+
+constexpr Command kRows[] = {
+    {.name = "config", .arity = -2, .summary = "Reads and changes the server's settings."},
+    {.name = "config|get",
+     .run = get_settings,
+     .arity = -3,
+     .flags = kFlags,
+     .reach = Reach::kSession,
+     .syntax = "pattern [pattern ...]",
+     .summary = "Returns the settings whose names match.",
+     .difference = "Lists only the settings that Shoal has."},
+    {.name = "config|set",
+     .run = set_settings,
+     .arity = -4,
+     .flags = kFlags,
+     .reach = Reach::kWorld,
+     .syntax = "name value [name value ...]",
+     .summary = "Changes settings, either all of them or none.",
+     .difference = "Refuses the directives that Shoal ignores in a file."},
+    {.name = "config|rewrite",
+     .run = rewrite_file,
+     .arity = 2,
+     .flags = kFlags,
+     .reach = Reach::kWorld,
+     .summary = "Writes the running settings into the configuration file.",
+     .difference = "Leaves a line as it is if it still gives the running value."},
+    {.name = "config|resetstat",
+     .run = reset_statistics,
+     .arity = 2,
+     .flags = kFlags,
+     .reach = Reach::kWorld,
+     .summary = "Sets the counters that INFO reports to zero."},
+};
+const Family kFamily("server", 0, kRows);
+
+}  // namespace
+}  // namespace shoal
