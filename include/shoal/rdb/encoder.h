@@ -1,0 +1,51 @@
+// Writes RDB version 10.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "shoal/base/buffer.h"
+#include "shoal/base/function_ref.h"
+#include "shoal/rdb/format.h"
+#include "shoal/store/entry.h"
+
+namespace shoal::rdb {
+
+enum class Compression : bool { kNone, kLzf };
+
+// The layout in which Encoder::value() writes a type.
+Tag tag_for(Type type);
+
+// Appends to a buffer.
+class Encoder {
+ public:
+  Encoder(Buffer& out, Compression compression) : out_(&out), compression_(compression) {}
+
+  template <class T>
+  void fixed(T number) {
+    char* const at = out_->reserve(sizeof number);
+    store(at, number);
+    out_->commit(at + sizeof number);
+  }
+  void tag(Tag tag) { fixed(tag); }
+  void length(uint64_t length);
+  void string(std::string_view text);
+  // Writes a collection element by element, so that it need not be held whole: `after_element` may empty the
+  // buffer.
+  void value(const Entry& entry, FunctionRef<void()> after_element);
+
+  // The items of a file.
+  void signature();
+  void auxiliary(std::string_view name, std::string_view text);
+  void select_database(unsigned index);
+  void database_size(uint64_t keys, uint64_t expiring_keys);
+
+ private:
+  bool try_integer(std::string_view text);
+  bool try_compressed(std::string_view text);
+
+  Buffer* out_;
+  Compression compression_;
+};
+
+}  // namespace shoal::rdb

@@ -1,0 +1,71 @@
+// Puts a snapshot's keys into their shard.
+#include "shoal/rdb/loader.h"
+
+#include "shoal/rdb/decoder.h"
+#include "shoal/store/shard.h"
+
+namespace shoal::rdb {
+namespace {
+
+constexpr size_t kPrefetchAhead = 12;
+
+// Returns false for an empty collection.
+bool load_value(const StoredKey& stored, Keyspace& keyspace, Buffer& room) {
+  Input input(stored.value);
+  if (stored.tag == Tag::kString) {
+    const Attributes attributes{.expiry = stored.preamble.expiry, .etag = stored.preamble.etag};
+    if (const StoredString value = input.stored_string(); value.size() < Entry::kMaxSize) {
+      keyspace.set(stored.key, value.text(room), attributes, {});
+    } else {
+      keyspace.put(stored.key, {.blob = value.blob(), .attributes = attributes}, {});
+    }
+    return true;
+  }
+  Record record = read_value(stored.tag, input, keyspace.packing());
+  if (record.collection->size() == 0) return false;
+  record.attributes.expiry = stored.preamble.expiry;
+  keyspace.put(stored.key, std::move(record), {});
+  return true;
+}
+
+void load_key(const StoredKey& stored, Keyspace& keyspace, Buffer& room, LoadCounts& counts) {
+  const Preamble& preamble = stored.preamble;
+  if (preamble.expiry != kNoExpiry && keyspace.now() > preamble.expiry) {
+    ++counts.expired;
+    return;
+  }
+  keyspace.select(stored.database);
+  if (keyspace.find(stored.key) != nullptr) throw_damaged("it is in the file twice");
+  if (!load_value(stored, keyspace, room)) {
+    ++counts.empty;
+    return;
+  }
+  if (preamble.idle_seconds || preamble.frequency) {
+    keyspace.set_usage(stored.key, preamble.idle_seconds, preamble.frequency);
+  }
+  ++counts.loaded;
+}
+
+}  // namespace
+
+LoadCounts load_keys(std::span<const StoredKey> keys, Keyspace keyspace) {
+  LoadCounts counts;
+  Buffer room;
+  for (size_t index = 0; index < keys.size(); ++index) {
+    const StoredKey& stored = keys[index];
+    Shard& shard = keyspace.shard_for(stored.key);
+    if (index + kPrefetchAhead < keys.size()) {
+      const StoredKey& later = keys[index + kPrefetchAhead];
+      shard.database(later.database).table().prefetch_group(later.key.hash);
+    }
+    try {
+      load_key(stored, keyspace, room, counts);
+    } catch (const FormatError& error) {
+      throw Error(describe_key(stored.key.name, stored.database) + ": " + error.what());
+    }
+    shard.make_room(keyspace.now());
+  }
+  return counts;
+}
+
+}  // namespace shoal::rdb
