@@ -141,6 +141,14 @@ void SortedSet::sample(Sampler& sampler, Visitor visit) const {
   while (sampler.remaining() > 0) show(indexed_->members.at(sampler.next()), visit);
 }
 
+void SortedSet::expect(size_t count, size_t longest, const PackingLimits& limits) {
+  const bool fits = std::cmp_less_equal(count, limits.sorted_set_entries) &&
+                    std::cmp_less_equal(longest, limits.sorted_set_value) && packed_.has_room_for(longest);
+  if (indexed_ || fits) return;
+  indexed_ = make_indexed();
+  packed_ = {};
+}
+
 bool SortedSet::set(std::string_view member, double score, const PackingLimits& limits) {
   const size_t size_before = size();
   update(member, limits, [score](std::optional<double>) { return score; });
@@ -153,16 +161,8 @@ void SortedSet::update(std::string_view member, const PackingLimits& limits, Dec
   const auto present = cell != packed_.end() ? std::optional(score_of(cell)) : std::nullopt;
   const auto score = decide(present);
   if (!score || score == present) return;
-  if (present) {
-    packed_.erase(cell, kStride);
-  } else if (std::cmp_greater_equal(size(), limits.sorted_set_entries) ||
-             std::cmp_greater(member.size(), limits.sorted_set_value) ||
-             !packed_.has_room_for(member.size())) {
-    indexed_ = make_indexed();
-    packed_ = {};
-    return indexed_->insert(Probe(member), *score);
-  }
-  insert_packed(member, *score);
+  present ? packed_.erase(cell, kStride) : expect(size() + 1, member.size(), limits);
+  indexed_ ? indexed_->insert(Probe(member), *score) : insert_packed(member, *score);
 }
 
 bool SortedSet::erase(std::string_view member) {

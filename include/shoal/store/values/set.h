@@ -41,6 +41,7 @@ class Set final : public Collection {
   // Each returns whether it changed the set. Only erase() may be given text that borrows from it.
   bool insert(std::string_view member, const PackingLimits& limits);
   bool erase(std::string_view member);
+  void clear() { form_ = values::IntegerSet(); }
 
  private:
   using TablePointer = std::unique_ptr<values::MemberTable>;

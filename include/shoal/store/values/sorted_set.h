@@ -33,6 +33,7 @@ class SortedSet final : public Collection {
   std::string_view encoding() const override { return indexed_ ? "skiplist" : "listpack"; }
   std::unique_ptr<Collection> clone() const override;
 
+  bool packed() const { return !indexed_; }
   std::optional<double> score(std::string_view member) const;
   std::optional<size_t> rank(std::string_view member) const;
   // How many members come before a bound. Members are in order of their bytes only if all scores are equal.
@@ -47,6 +48,8 @@ class SortedSet final : public Collection {
   uint64_t scan(uint64_t cursor, size_t count, Visitor visit) const;
   void sample(Sampler& sampler, Visitor visit) const;
 
+  // Leaves the packed form if `count` members, the longest of `longest` bytes, will not fit it.
+  void expect(size_t count, size_t longest, const PackingLimits& limits);
   // Returns whether the member is new.
   bool set(std::string_view member, double score, const PackingLimits& limits);
   // With one lookup, gives the member the score that `decide` makes of its present one. If `decide` gives
