@@ -3,7 +3,6 @@
 
 #include <charconv>
 
-#include "shoal/base/glob.h"
 #include "shoal/base/numbers.h"
 
 namespace shoal {
@@ -17,14 +16,13 @@ ScanOptions parse(Arguments& args, bool takes_type) {
       if (count < 1) fail_syntax();
       options.count = static_cast<size_t>(count);
     } else if (args.accept("match", 1)) {
-      options.pattern = args.text();
+      options.pattern.emplace(args.text());
     } else if (takes_type && args.accept("type", 1)) {
       options.type = args.text();
     } else {
       fail_syntax();
     }
   }
-  if (options.pattern == "*") options.pattern.reset();
   return options;
 }
 
@@ -44,8 +42,6 @@ uint64_t parse_cursor(std::string_view text) {
 
 ScanOptions ScanOptions::parse_for_keys(Arguments& args) { return parse(args, true); }
 ScanOptions ScanOptions::parse_for_elements(Arguments& args) { return parse(args, false); }
-
-bool ScanOptions::matches(std::string_view name) const { return !pattern || glob_matches(*pattern, name); }
 
 void finish_scan_reply(Writer& reply, size_t mark, uint64_t next_cursor, size_t elements) {
   Chain header;

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string_view>
 
+#include "shoal/base/glob.h"
 #include "shoal/commands/arguments.h"
 #include "shoal/resp/writer.h"
 #include "shoal/store/collection.h"
@@ -20,11 +21,11 @@ struct ScanOptions {
   static ScanOptions parse_for_keys(Arguments& args);
   static ScanOptions parse_for_elements(Arguments& args);
 
-  bool matches(std::string_view name) const;
+  bool matches(std::string_view name) const { return !pattern || pattern->matches(name); }
   bool matches(Type kind) const { return !type || equals_ignoring_case(*type, type_name(kind)); }
 
   size_t count = 10;
-  std::optional<std::string_view> pattern;
+  std::optional<KeyPattern> pattern;
   std::optional<std::string_view> type;
 };
 

@@ -64,7 +64,7 @@ struct SearchOptions {
     };
     while (!args.done()) {
       if (args.accept("rank", 1)) {
-        rank = args.integer_in(-INT64_MAX, INT64_MAX);
+        rank = args.integer();
         if (rank == 0) fail(kZeroRank);
       } else if (args.accept("count", 1)) {
         count = or_unlimited(args.integer_in(0, INT64_MAX, "ERR COUNT can't be negative"));
@@ -73,6 +73,11 @@ struct SearchOptions {
       } else {
         fail_syntax();
       }
+    }
+    // Redis cannot negate this rank, and then passes no match and ignores the count.
+    if (rank == INT64_MIN) {
+      rank = -1;
+      if (count) count = SIZE_MAX;
     }
   }
 
