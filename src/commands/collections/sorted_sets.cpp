@@ -60,8 +60,10 @@ void add_members(Call& call) {
   const double first_score = to_double(pairs[0]);
   for (size_t i = 2; i < pairs.size(); i += 2) to_double(pairs[i]);
 
-  auto set =
-      call.db.edit_or_create<SortedSet>(key, {Event::kSortedSet, options.increment ? "zincr" : "zadd"});
+  const Event event{Event::kSortedSet, options.increment ? "zincr" : "zadd"};
+  auto set = options.only_present ? call.db.edit<SortedSet>(key, event)
+                                  : call.db.edit_or_create<SortedSet>(key, event);
+  if (!set) return options.increment ? call.reply.null() : call.reply.count(0);
   const size_t size_before = set->size();
   size_t changed = 0;
   std::optional<double> decided;

@@ -131,6 +131,10 @@ void List::insert(size_t index, std::string_view text, const PackingLimits& limi
 }
 
 void List::set(size_t index, std::string_view text, const PackingLimits& limits) {
+  const Datum datum = Datum::compact(text);
+  if (const Place place = locate(index); Cell(place.frame()).size() == datum.size()) {
+    return frame::write(place.node->writable(place.offset), datum);
+  }
   // In this order, so that nothing is lost if the insertion fails.
   insert(index, text, limits);
   const Place old = locate(index + 1);

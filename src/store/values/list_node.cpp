@@ -40,7 +40,7 @@ char* ListNode::open(size_t offset, size_t size, size_t count) {
     begin_ -= size;
     return data() + begin_;
   }
-  char* gap = data() + begin_ + offset;
+  char* gap = writable(offset);
   if (offset < used()) std::memmove(gap + size, gap, used() - offset);
   end_ += size;
   return gap;
@@ -52,7 +52,7 @@ void ListNode::close(size_t offset, size_t size, size_t count) {
     begin_ += size;
     return;
   }
-  char* gap = data() + begin_ + offset;
+  char* gap = writable(offset);
   end_ -= size;
   if (offset < used()) std::memmove(gap, gap + size, used() - offset);
 }

@@ -49,6 +49,7 @@ class ListNode {
   size_t room_after() const { return capacity_ - end_; }
   size_t offset_of(size_t index) const;
 
+  char* writable(size_t offset) { return data() + begin_ + offset; }
   // Makes a gap of `size` bytes for `count` frames. At offset 0 it uses the room before, if that is enough;
   // otherwise the room after must be.
   char* open(size_t offset, size_t size, size_t count);
