@@ -1,9 +1,11 @@
 // The process's allocator, as far as memory accounting needs to know it.
 #include "shoal/base/heap.h"
 
+#include <algorithm>
 #include <atomic>
 #include <cstdlib>
 #include <new>
+#include <utility>
 
 #ifdef SHOAL_MIMALLOC
 #include <mimalloc.h>
@@ -18,6 +20,22 @@ constexpr int64_t kSettleFrom = int64_t{64} * 1024;
 std::atomic<int64_t> settled_bytes = 0;
 thread_local int64_t unsettled_bytes = 0;
 
+constexpr size_t kTidyAfterBytes = size_t{8} << 20;
+constexpr Millis kRestBetweenTidies = 100;
+constexpr Millis kRestWhileFollowing = 2;
+
+// Relaxed likewise: a thread that sees a change late tidies late.
+alignas(64) std::atomic<uint64_t> tidy_round = 0;
+std::atomic<unsigned> background_runs = 0;
+
+struct Tidying {
+  size_t freed_bytes = 0;
+  bool requested = false;
+  uint64_t round = 0;
+  Millis rests_until = 0;
+};
+thread_local Tidying tidying;
+
 void* checked(void* block) {
   if (block == nullptr) throw std::bad_alloc();
   return block;
@@ -31,15 +49,54 @@ void release(void* block) { std::free(block); }
 
 #ifdef SHOAL_MIMALLOC
 size_t rounded(size_t size) { return mi_good_size(size); }
-void trim() { mi_collect(true); }
+static void collect(bool thoroughly) { mi_collect(thoroughly); }
 #else
 size_t rounded(size_t size) { return size; }
-void trim() {}
+static void collect(bool /*thoroughly*/) {}
 #endif
+
+void trim() { collect(true); }
+
+Millis tidy(Millis now) {
+  const bool following = background_runs.load(std::memory_order_relaxed) != 0;
+  const uint64_t round = tidy_round.load(std::memory_order_relaxed);
+  if (!following && round == tidying.round) return kNever;
+  if (now < tidying.rests_until) return following ? now + kRestWhileFollowing : tidying.rests_until;
+
+  const Millis began = monotonic_millis();
+  collect(!following);
+  const Millis took = monotonic_millis() - began;
+  if (following) {
+    // Left until the end, millions of blocks would have to be taken back in one pause.
+    tidying.rests_until = now + took + std::max(kRestWhileFollowing, took);
+    return tidying.rests_until;
+  }
+  tidying.round = round;
+  tidying.rests_until = now + kRestBetweenTidies * std::clamp<Millis>(took, 1, 10);
+  return kNever;
+}
+
+void note_freed(size_t bytes) {
+  tidying.freed_bytes += bytes;
+  if (tidying.freed_bytes < kTidyAfterBytes) return;
+  tidying.freed_bytes = 0;
+  tidying.requested = true;
+  tidy_round.fetch_add(1, std::memory_order_relaxed);
+}
+
+void begin_background_frees() { background_runs.fetch_add(1, std::memory_order_relaxed); }
+
+void end_background_frees() {
+  tidy_round.fetch_add(1, std::memory_order_relaxed);
+  background_runs.fetch_sub(1, std::memory_order_relaxed);
+}
+
+bool take_tidy_request() { return std::exchange(tidying.requested, false); }
 
 int64_t buffer_bytes() { return settled_bytes.load(std::memory_order_relaxed); }
 
 void charge_buffers(int64_t change) {
+  if (change < -kSettleFrom) note_freed(static_cast<size_t>(-change));
   unsettled_bytes += change;
   if (std::abs(unsettled_bytes) >= kSettleFrom) settle_buffers();
 }

@@ -251,7 +251,7 @@ void Keyspace::flush() {
 
 void Keyspace::flush_all() {
   for (unsigned index = 0; index < database_count(); ++index) in(index).flush();
-  store_->full_flushes.fetch_add(1, std::memory_order_relaxed);
+  if (store_->on_full_flush) store_->on_full_flush();
 }
 
 void Keyspace::swap_with(unsigned other) {

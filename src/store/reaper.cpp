@@ -19,6 +19,7 @@ Reaper::~Reaper() {
 void Reaper::discard(std::shared_ptr<void> garbage) {
   {
     const std::lock_guard lock(mutex_);
+    if (discarded_ == freed_) heap::begin_background_frees();
     garbage_.push_back(std::move(garbage));
     ++discarded_;
     if (!thread_.joinable()) thread_ = std::thread([this] { run(); });
@@ -50,6 +51,7 @@ void Reaper::run() {
     heap::trim();
     lock.lock();
     freed_ += count;
+    if (discarded_ == freed_) heap::end_background_frees();
   }
 }
 

@@ -42,6 +42,8 @@ class Database {
   Millis mean_expiry() const { return expiring_ == 0 ? 0 : static_cast<Millis>(expiry_sum_ / expiring_); }
   size_t bytes() const { return table_.bytes() + slabs_.used_bytes() + boxed_bytes_; }
 
+  const Slabs& slabs() const { return slabs_; }
+
   // Creates the entry if `slot` is empty, else rewrites it and keeps its usage. `value` may be the entry's
   // own.
   Slot write(Slot slot, Key key, const Value& value, const Attributes& attributes);

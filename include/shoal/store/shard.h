@@ -23,6 +23,8 @@ struct ShardCounts {
   uint64_t misses = 0;
   uint64_t expired = 0;
   uint64_t evicted = 0;
+  // Entries and values that compaction has moved.
+  uint64_t moved = 0;
 };
 
 // Every change to an entry passes through here, and so reaches the snapshot, the budget, watchers, waiters

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -28,14 +29,17 @@ class Store {
   Shard& shard(unsigned index) const { return *shards_[index]; }
   Reaper& reaper() { return reaper_; }
 
-  // Both are set before the workers start.
+  // All are set before the workers start.
   Announcer* announcer = nullptr;
   Alarm* alarm = nullptr;
-  // Counts FLUSHALLs, which a snapshot must not undo. Relaxed: it orders nothing.
-  std::atomic<uint64_t> full_flushes = 0;
+  // Called at the end of FLUSHALL, by the holder of every shard.
+  std::function<void()> on_full_flush;
 
   // Shards' memory as last settled, plus buffers. Any thread may ask.
   int64_t used_bytes() const;
+  // The most that used_bytes() has been when a shard settled.
+  int64_t peak_bytes() const { return peak_bytes_.load(std::memory_order_relaxed); }
+  void reset_peak() { peak_bytes_.store(used_bytes(), std::memory_order_relaxed); }
   // Whether a command that may take memory must get the OOM error. Any worker may ask.
   bool full() const { return options_.max_memory != 0 && used_bytes() > options_.max_memory; }
 
@@ -49,6 +53,7 @@ class Store {
   std::vector<std::unique_ptr<Shard>> shards_;
   // Relaxed: a figure that orders nothing.
   alignas(64) std::atomic<int64_t> shard_bytes_ = 0;
+  std::atomic<int64_t> peak_bytes_ = 0;
 };
 
 }  // namespace shoal

@@ -1,0 +1,49 @@
+// Where the memory has gone, for INFO, MEMORY STATS and metrics.
+#include "shoal/store/memory_report.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <fstream>
+
+#include "shoal/base/heap.h"
+#include "shoal/store/store.h"
+
+namespace shoal {
+namespace {
+
+int64_t resident_bytes() {
+  int64_t mapped_pages = 0;
+  int64_t resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> mapped_pages >> resident_pages;
+  return resident_pages * sysconf(_SC_PAGESIZE);
+}
+
+void add_shard(MemoryReport& report, Shard& shard, unsigned databases) {
+  for (unsigned index = 0; index < databases; ++index) {
+    const Database& data = shard.database(index);
+    report.keys += data.size();
+    report.tables += static_cast<int64_t>(data.table().bytes());
+    report.dataset += static_cast<int64_t>(data.bytes() - data.table().bytes());
+    report.slack += static_cast<int64_t>(data.slabs().held_bytes() - data.slabs().used_bytes());
+  }
+  report.compaction_moves += shard.counts().moved;
+}
+
+}  // namespace
+
+MemoryReport report_memory(Store& store) {
+  MemoryReport report;
+  for (const unsigned shard : ShardSet::all(store.shard_count()))
+    add_shard(report, store.shard(shard), store.database_count());
+  // Threads report their buffers late, so the sum can dip below zero.
+  report.buffers = std::max<int64_t>(heap::buffer_bytes(), 0);
+  report.used = report.dataset + report.tables + report.eviction + report.buffers;
+  report.peak = std::max(store.peak_bytes(), report.used);
+  report.resident = resident_bytes();
+  report.lazy_frees_pending = store.reaper().pending();
+  report.lazy_frees_done = store.reaper().freed();
+  return report;
+}
+
+}  // namespace shoal
