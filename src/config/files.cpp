@@ -81,6 +81,7 @@ void replace_file(const std::string& path, std::string_view contents) {
 }
 
 std::string path_from(std::string_view directory, std::string_view path) {
+  if (path == ".") return std::string(directory);
   if (path.starts_with('/') || directory == ".") return std::string(path);
   return std::string(directory).append(directory.ends_with('/') ? "" : "/").append(path);
 }
@@ -93,7 +94,7 @@ std::string directory_of(std::string_view path) {
 std::string real_directory(const std::string& path) {
   std::array<char, PATH_MAX> resolved{};
   require(::realpath(path.c_str(), resolved.data()) != nullptr);
-  require(::access(path_from(resolved.data(), ".").c_str(), X_OK) == 0);
+  require(::access((resolved.data() + std::string("/.")).c_str(), X_OK) == 0);
   return resolved.data();
 }
 

@@ -87,6 +87,15 @@ std::string unknown_cause(const Directive& directive) {
   return nearest.empty() ? cause : fmt::format("{}; did you mean {}?", cause, nearest);
 }
 
+std::string glob_escaped(std::string_view path) {
+  std::string escaped;
+  for (const char letter : path) {
+    if (std::string_view("*?[\\").find(letter) != std::string_view::npos) escaped += '\\';
+    escaped += letter;
+  }
+  return escaped;
+}
+
 // In order of name. A path with no wildcard matches itself, if it exists.
 std::vector<std::string> matching_paths(const std::string& pattern) {
   glob_t matches{};
@@ -137,10 +146,11 @@ void Loader::include(const Directive& directive) {
   std::vector<std::pair<std::string, std::string>> files;
   try {
     // Redis looks in `dir` as it stands so far. Beside the including file is where people expect it.
-    const std::string in_dir = path_from(path_from(directory_, settings.dir), codecs::to_c_string(pattern));
-    std::vector<std::string> paths = matching_paths(in_dir);
-    if (paths.empty()) paths = matching_paths(path_from(directory_of(directive.file), pattern));
-    if (paths.empty() && pattern.find_first_of("*?[") == std::string::npos) paths = {in_dir};
+    const std::string dir = path_from(directory_, settings.dir);
+    std::vector<std::string> paths =
+        matching_paths(path_from(glob_escaped(dir), codecs::to_c_string(pattern)));
+    if (paths.empty()) paths = matching_paths(path_from(glob_escaped(directory_of(directive.file)), pattern));
+    if (paths.empty() && pattern.find_first_of("*?[") == std::string::npos) paths = {path_from(dir, pattern)};
     for (const std::string& path : paths) files.emplace_back(path, read_configuration_file(path));
   } catch (const Error& error) {
     refuse(directive, error.what());
@@ -157,11 +167,14 @@ void Loader::assign(const Setting& setting, const Directive& directive) {
   const auto last = last_given_.find(&setting);
   const bool adds = setting.has(kAccumulates) && !value.empty() && last != last_given_.end() &&
                     last->second.file.empty() == directive.file.empty();
+  unsupported.erase(&setting);
   try {
     setting.codec.parse(settings, adds ? setting.given(settings) + ' ' + value : value);
   } catch (const Error& error) {
     const std::string shown = setting.has(kSecret) ? "" : ' ' + quoted_text(value.substr(0, 128));
-    throw Error(fmt::format("{}{}: {}", directive.place(), shown, error.what()));
+    std::string message = fmt::format("{}{}: {}", directive.place(), shown, error.what());
+    if (!setting.has(kUnsupported)) throw Error(message);
+    unsupported.emplace(&setting, std::move(message));
   }
   last_given_[&setting] = directive;
   if (setting.has(kNoEffect)) {
@@ -189,6 +202,7 @@ std::string Loader::place_of(std::string_view name) const {
 }
 
 void Loader::finish() {
+  if (!unsupported.empty()) throw Error(unsupported.begin()->second);
   try {
     settings.dir = real_directory(settings.dir.empty() ? "" : path_from(directory_, settings.dir));
   } catch (const Error& error) {

@@ -51,6 +51,7 @@ void replace_lines(Document& document, std::string_view name, const std::vector<
 }
 
 std::vector<Values> lines_for(const Setting& setting, const std::string& value, bool has_includes) {
+  if (setting.has(kUnsupported) && !has_includes) return {};
   if (!setting.has(kSeveralWords) || value.empty()) return {Values{value}};
   const std::vector<std::string_view> words = split_at(value);
   std::vector<Values> lines;
@@ -97,7 +98,7 @@ void Configuration::rewrite() const {
     const Loader loaded = load(document, first_directory_);
     for (const Setting* setting : all_settings()) {
       const std::string value = setting->given(*settings_);
-      if (value == setting->given(loaded.settings)) continue;
+      if (value == setting->given(loaded.settings) && !loaded.unsupported.contains(setting)) continue;
       replace_lines(document, setting->name, lines_for(*setting, value, has_includes));
     }
     for (const auto& [name, source] : line_sources_) {

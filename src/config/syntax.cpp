@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 
 #include "shoal/base/error.h"
 #include "shoal/base/text.h"
@@ -27,12 +28,28 @@ void require_text(std::string_view text, const std::string& file) {
   }
 }
 
+// Good enough to tell UTF-8 from a legacy code page: every lead byte has its continuation bytes.
+bool is_utf8(std::string_view text) {
+  int owed = 0;
+  for (const char letter : text) {
+    const int ones = std::countl_one(static_cast<unsigned char>(letter));
+    if ((ones == 1) != (owed > 0) || ones > 4) return false;
+    owed = ones == 1 ? owed - 1 : std::max(ones - 1, 0);
+  }
+  return owed == 0;
+}
+
 // Errors quote nothing from the line, which may hold a password.
 std::optional<Directive> parse_line(std::string_view text, const std::string& file, size_t number) {
   // Files that were joined together have a mark wherever one began.
   while (text.starts_with(kUtf8Mark)) text.remove_prefix(kUtf8Mark.size());
   const size_t start = text.find_first_not_of(" \t\r\f\v");
   if (start == std::string_view::npos || text[start] == '#') return std::nullopt;
+  // A password in a legacy code page would look right, and match nothing that clients send.
+  if (!is_utf8(text)) {
+    throw Error(fmt::format(R"({}:{}: not UTF-8; save the file as UTF-8, or write such bytes as "\xNN")",
+                            file, number));
+  }
   std::optional<std::vector<std::string>> words = split_words(text);
   if (!words) throw Error(fmt::format("{}:{}: unbalanced quotes", file, number));
   if (words->front().find(kNoBreakSpace) != std::string::npos) {

@@ -202,6 +202,21 @@ def test_wide_encodings_are_refused_by_name(file, encoding):
     assert f"{file}:1: the file looks like UTF-16" in refusal(file)
 
 
+def test_a_legacy_code_page_is_refused_except_in_comments(file):
+    file.write_text("# F\u00fcr\nrequirepass f\u00fcr\n", encoding="cp1252")
+    assert f"{file}:2: not UTF-8" in refusal(file)
+    file.write_text("requirepass f\u00fcr\u20ac\U0001f41f\n", encoding="utf-8")
+    assert run(file, "--check-config").returncode == 0
+
+
+def test_a_flag_can_turn_off_what_shoal_lacks(start_server, file):
+    file.write_text("appendonly yes\nreplicaof 127.0.0.1 1\n")
+    assert "replicaof" in refusal(file, "--appendonly", "no")
+    server = start_server("--appendonly", "no", "--replicaof", "no", "one", config=file)
+    assert server.connect().call("CONFIG", "REWRITE") == "OK"
+    assert run(file, "--check-config").returncode == 0
+
+
 @pytest.mark.parametrize("arguments, message", [
     (["--prot", "1"], "--prot: unknown flag; did you mean port?"),
     (["--port"], "--port: a value is missing"),

@@ -28,6 +28,8 @@ class Loader {
   std::vector<Directive> user_lines;
   // The names of the directives that have no effect, each once.
   std::vector<std::string> ignored;
+  // The error for each unsupported feature that is on so far.
+  std::map<const Setting*, std::string> unsupported;
 
  private:
   void include(const Directive& directive);

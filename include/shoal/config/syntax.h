@@ -20,7 +20,7 @@ struct Document {
     std::optional<Directive> directive;
   };
 
-  // Throws Error for text that is not UTF-8 or a kin of it, and for unbalanced quotes.
+  // Throws Error for a directive that is not UTF-8, and for unbalanced quotes.
   static Document parse(std::string_view text, const std::string& file);
   std::string text() const;
 

@@ -33,6 +33,8 @@ enum SettingFlag : uint8_t {
   kAccumulates = 1 << 4,
   // A value other than the default is accepted, with a warning that it is ignored.
   kNoEffect = 1 << 5,
+  // A feature that can only be off. A line that turns it on is forgiven if a later line or flag turns it off.
+  kUnsupported = 1 << 6,
 };
 
 struct Setting {
