@@ -141,6 +141,10 @@ class Client:
         fields = (line.split(":", 1) for line in lines if line and not line.startswith("#"))
         return {name: int(value) if value.removeprefix("-").isdigit() else value for name, value in fields}
 
+    def worker(self):
+        """Gives the number of the Shoal worker that serves this connection now."""
+        return int(self.call("CLIENT", "INFO").split(b" worker=")[1].split()[0])
+
     def send(self, *arguments):
         self.send_raw(encode(*arguments))
 
