@@ -137,9 +137,7 @@ void longest_common_subsequence(Call& call) {
 
   const std::vector<Match> matches = find_matches(first, second);
   std::string common;
-  for (auto match = matches.rbegin(); match != matches.rend(); ++match) {
-    common += first.substr(match->in_first, match->length);
-  }
+  for (const Match& match : matches) common.insert(0, first.substr(match.in_first, match.length));
   if (options.length_only) return call.reply.count(common.size());
   if (!options.indexes) return call.reply.bulk(common);
   call.reply.map(2);
