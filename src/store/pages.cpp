@@ -4,7 +4,7 @@
 #include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
 
-#include <new>
+#include "shoal/base/mapping.h"
 
 namespace shoal {
 
@@ -37,21 +37,11 @@ void Pages::release(PageNumber page) {
 }
 
 void Pages::map_chunk() {
-  void* mapping = mmap(nullptr, 2 * kChunkSize, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (mapping == MAP_FAILED) throw std::bad_alloc();
-  // Keeps the highest aligned chunk: mappings grow downwards, so it adjoins the last one and the kernel
-  // joins them.
-  const size_t after = reinterpret_cast<uintptr_t>(mapping) % kChunkSize;
-  char* chunk = static_cast<char*>(mapping) + kChunkSize - after;
-  munmap(mapping, kChunkSize - after);
-  if (after != 0) munmap(chunk + kChunkSize, after);
-
   // A huge page is resident as a whole, which a small database would pay for.
   constexpr size_t kSmallChunks = 2;
   const bool huge = chunks_.size() >= kSmallChunks;
-  madvise(chunk, kChunkSize, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
   const size_t first = chunks_.size() * kPagesPerChunk;
-  chunks_.push_back(chunk);
+  chunks_.push_back(map_aligned_chunk(huge));
   huge_.push_back(huge);
   for (size_t page = first + kPagesPerChunk; page > first; --page)
     cold_.push_back(static_cast<PageNumber>(page - 1));

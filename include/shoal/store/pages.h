@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "shoal/base/mapping.h"
+
 namespace shoal {
 
 // A 40-bit address within a Pages, in units of 8 bytes. It is what lets ten table slots share a cache line.
@@ -32,8 +34,7 @@ class Pages {
   void release(PageNumber page);
 
  private:
-  // The size of a huge page.
-  static constexpr size_t kChunkSize = size_t{2} << 20;
+  static constexpr size_t kChunkSize = kHugePageSize;
   static constexpr size_t kUnitsPerChunk = kChunkSize / kUnit;
   static constexpr size_t kPagesPerChunk = kChunkSize / kPageSize;
   static constexpr size_t kMostWarm = 8;
