@@ -45,12 +45,19 @@ void reply_with_draws(Writer& reply, const T& collection, Draws draws) {
   auto sampler = draws.repeating ? Sampler::repeating(collection.size(), draws.count)
                                  : Sampler::distinct(collection.size(), draws.count);
   reply.array(draws.with_values && !reply.resp3() ? sampler.remaining() * 2 : sampler.remaining());
-  collection.sample(sampler, [&](std::string_view name, auto... value) {
+  const auto write = [&](std::string_view name, auto... value) {
     if (draws.with_values && reply.resp3()) reply.array(2);
     reply.bulk(name);
     if (draws.with_values) (write_value(reply, value), ...);
     if (reply.mark() > limit) fail(kTooLarge);
-  });
+  };
+  if constexpr (T::kType == Type::kSortedSet) {
+    // Asked for everything, Redis starts from the highest score.
+    if (!draws.repeating && draws.count >= collection.size()) {
+      return collection.for_range(0, collection.size(), Direction::kBackward, write);
+    }
+  }
+  collection.sample(sampler, write);
 }
 
 template <class T>

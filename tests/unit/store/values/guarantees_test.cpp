@@ -124,5 +124,11 @@ TEST_CASE("draws with repeats are refused when the reply would be huge") {
   CHECK(fixture.run("SRANDMEMBER set 9223372036854775807").starts_with("*1\r\n"));
 }
 
+TEST_CASE("a draw of a whole sorted set starts from the highest score") {
+  test::Fixture fixture;
+  fixture.run("ZADD sorted 2 b 1 a 3 c");
+  CHECK(fixture.run("ZRANDMEMBER sorted 3") == fixture.run("ZREVRANGE sorted 0 -1"));
+}
+
 }  // namespace
 }  // namespace shoal
