@@ -60,7 +60,7 @@ std::optional<std::string> refusal(const Session& session, const Command& comman
 }
 
 bool paused(const Session& session, const Command& command, uint32_t conditions) {
-  if ((conditions & Conditions::kAllPaused) != 0) return true;
+  if ((conditions & (Conditions::kAllPaused | Conditions::kStopping)) != 0) return true;
   // A script that may write is one without kReadOnly.
   const bool script =
       (command.categories & kAclScripting) != 0 && command.depth == 1 && !command.has(kReadOnly);
@@ -78,6 +78,10 @@ void refuse(Call& call, const Command* command, std::string_view error) {
     error = aborted = fmt::format("EXECABORT Transaction discarded because of: {}", error);
   }
   if (session.transaction) session.transaction->spoilt = true;
+  reply_refusal(call, command, error);
+}
+
+void reply_refusal(Call& call, const Command* command, std::string_view error) {
   call.reply.error(error);
   call.runner.statistics.count_error(error);
   if (command != nullptr) ++call.runner.statistics.commands[command->id].rejected;

@@ -65,8 +65,8 @@ void execute(Call& call, const Command& command, Words words) {
   call.args = outer_args;
 }
 
-void count_split(Call& call, const Command& command, Words /*words*/) {
-  ++call.runner.statistics.commands[command.id].calls;
+void count_split(Runner& runner, const Session& /*session*/, const Command& command, Words /*words*/) {
+  ++runner.statistics.commands[command.id].calls;
 }
 
 }  // namespace shoal

@@ -63,9 +63,8 @@ CommandTable::CommandTable() {
     row.id = static_cast<uint16_t>(&row - rows_.data());
     row.categories |= implied_categories(row);
     if (row.has(kBlocking) || row.reach == Reach::kWorld) row.flags |= kFence;
-    row.simple = row.reach == Reach::kKeys && row.find_reach == nullptr && row.find_keys == nullptr &&
-                 !row.has(kFence) && row.keys[0].first == 1 && row.keys[0].last == 1 &&
-                 row.keys[1].first == 0;
+    row.simple = row.reach == Reach::kKeys && row.find_reach == nullptr && !row.has(kFence) &&
+                 row.keys[0].first == 1 && row.keys[0].last == 1 && row.keys[1].first == 0;
     if (container != nullptr && container_name(row) == container->name) {
       row.depth = 2;
       row.container = container;

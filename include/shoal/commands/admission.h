@@ -29,8 +29,9 @@ std::optional<std::string> refusal(const Session& session, const Command& comman
 // Whether CLIENT PAUSE holds it back.
 bool paused(const Session& session, const Command& command, uint32_t conditions);
 
-// Replies with `error` and counts it. It spoils an open MULTI block, and a refused EXEC ends the block.
-// `command` is null for one that is unknown.
+// Replies with `error` and counts it. `command` is null for one that is unknown.
+void reply_refusal(Call& call, const Command* command, std::string_view error);
+// The same for a client's request: it also spoils an open MULTI block, and a refused EXEC ends the block.
 void refuse(Call& call, const Command* command, std::string_view error);
 
 }  // namespace shoal

@@ -142,7 +142,8 @@ struct Command {
   // Beyond those of its family and its flags.
   uint32_t categories = 0;
   std::array<KeySpec, 2> keys{};
-  // For keys that depend on options. It replaces `keys` for routing and ACLs, and must accept bad syntax.
+  // For keys, or uses of them, that depend on options. It replaces `keys`, and must accept bad syntax. A row
+  // that may have more keys than its first argument also needs find_reach or a second spec.
   void (*find_keys)(Words, KeyVisitor) = nullptr;
   Reach reach = Reach::kKeys;
   // For a reach that depends on options or settings. It replaces `reach`, and must accept bad syntax.

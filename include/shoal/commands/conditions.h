@@ -26,6 +26,8 @@ class Conditions {
     kMonitored = 1 << 5,
     // Some blocked BLMOVE has its source and destination on different shards.
     kMoversWaiting = 1 << 6,
+    // Commands wait, so that none is acknowledged after the last snapshot.
+    kStopping = 1 << 7,
   };
 
   uint32_t all() const { return bits_.load(std::memory_order_acquire); }

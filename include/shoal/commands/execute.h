@@ -11,7 +11,7 @@ void execute(Call& call);
 void run_handler(Call& call);
 
 // Counts a command that the engine runs as one piece for each key, calling its handler directly.
-void count_split(Call& call, const Command& command, Words words);
+void count_split(Runner& runner, const Session& session, const Command& command, Words words);
 // Adds up the replies of a Split::kSum handler.
 int64_t sum_of_replies(std::string_view replies);
 

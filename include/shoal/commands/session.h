@@ -56,6 +56,8 @@ struct Session {
   uint64_t id = 0;
   // "127.0.0.1:50000", "[::1]:50000", or "/path:0" for a Unix socket.
   std::string address;
+  // From a loopback address or a Unix socket.
+  bool local = false;
   std::string name;
   std::string library_name;
   std::string library_version;

@@ -1,7 +1,7 @@
 // MULTI, EXEC and WATCH.
+#include "shoal/commands/admission.h"
 #include "shoal/commands/authority.h"
 #include "shoal/commands/call.h"
-#include "shoal/commands/runner.h"
 #include "shoal/commands/session.h"
 #include "shoal/commands/transaction.h"
 #include "shoal/store/store.h"
@@ -40,9 +40,7 @@ void run_queued(Call& call, const Command& command, Words words) {
   const auto error = session.unrestricted ? std::nullopt
                                           : call.services.get<Authority>().refusal(session, command, words,
                                                                                    Caller::kTransaction);
-  if (!error) return execute(call, command, words);
-  call.reply.error(*error);
-  call.runner.statistics.count_error(*error);
+  error ? reply_refusal(call, &command, *error) : execute(call, command, words);
 }
 
 // EXEC

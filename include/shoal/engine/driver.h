@@ -1,0 +1,75 @@
+// One worker's side of the engine: it publishes batches, and runs shards.
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <vector>
+
+#include "shoal/engine/batch.h"
+#include "shoal/engine/engine.h"
+
+namespace shoal {
+
+// It never waits, and knows nothing of sockets.
+class Driver {
+ public:
+  struct Counts {
+    uint64_t batches = 0;
+    // Batches that needed a place in the order.
+    uint64_t tickets = 0;
+    uint64_t loans = 0;
+    // Parts run for a shard whose keeper was away.
+    uint64_t parts_for_others = 0;
+  };
+
+  Driver(Engine& engine, unsigned index, const Services& services, Runner& runner);
+
+  std::unique_ptr<Batch> new_batch();
+  // Gives the batch its moment and its place in the order.
+  void submit(std::unique_ptr<Batch> batch);
+  void submit(ShardSet shards, Task task);
+  // Runs what has been published for this worker's shard, and for others that this worker's batches wait for.
+  void work();
+  // Hands each of this worker's finished batches to `stitch`, and then reuses it.
+  void collect(FunctionRef<void(Batch&)> stitch);
+  // Does a slice of the shard's background work, if any is due.
+  void maintain(Millis now);
+
+  // Call it before waiting, and arrive() after. It returns when the wait must end; zero if there is work now.
+  Millis leave(Millis now, bool maintaining);
+  void arrive();
+
+  // Whether a command is running, so that this call comes from within its keep_serving().
+  bool running() const { return running_; }
+  Counts& counts() { return counts_; }
+
+ private:
+  Engine::Seat& seat(unsigned index) { return engine_.seats[index]; }
+  bool hold(unsigned shard) { return !seat(shard).held.load() && !seat(shard).held.exchange(true); }
+  void release(unsigned shard);
+  bool waiting(unsigned shard) { return engine_.order.behind(shard) && !seat(shard).held.load(); }
+
+  bool run_at_once(Batch& batch);
+  void publish_queued();
+  void run_shard(unsigned shard);
+  bool run_inbox(unsigned shard);
+  bool lend(Batch& batch, unsigned shard);
+  void run(Batch& batch, uint8_t part, ShardSet held);
+  void finish(Batch& batch);
+  void find_stand_ins();
+
+  Engine& engine_;
+  unsigned index_;
+  const Services& services_;
+  Runner& runner_;
+  std::vector<std::unique_ptr<Batch>> in_flight_;
+  std::vector<std::unique_ptr<Batch>> spare_;
+  // Those of in_flight_ that found the ring full.
+  std::deque<Batch*> unpublished_;
+  // Other shards that this worker should try to run.
+  ShardSet wanted_;
+  bool running_ = false;
+  Counts counts_;
+};
+
+}  // namespace shoal

@@ -1,0 +1,88 @@
+// Parses a connection's input into a batch: admits each command, and puts it in the part that can run it.
+#pragma once
+
+#include <string_view>
+
+#include "shoal/commands/admission.h"
+#include "shoal/commands/conditions.h"
+#include "shoal/commands/table.h"
+#include "shoal/engine/batch.h"
+
+namespace shoal {
+
+// What the engine keeps for a connection. A connection has commands in one batch at a time.
+struct Client {
+  Session session;
+  RequestParser parser;
+  // The shard of its latest keys, and how many in a row have gone there.
+  unsigned favourite_shard = 0;
+  unsigned streak = 0;
+};
+
+struct Plan {
+  enum Stop : uint8_t {
+    // What is left of the input is not a whole request.
+    kNeedsInput,
+    // The rest must wait for another batch.
+    kYielded,
+    // The next command must wait for CLIENT PAUSE to end.
+    kPaused,
+  };
+
+  size_t consumed = 0;
+  // Of the quota.
+  unsigned spent = 0;
+  Stop stop = kYielded;
+};
+
+class Planner {
+ public:
+  Planner(Store& store, const Services& services, Runner& runner);
+
+  // Adds a run for `client`, of about `quota` commands at most; one that may have a long reply counts as
+  // several. The batch borrows `input`. After a protocol error the session is `closing`.
+  Plan plan(Batch& batch, Client& client, std::string_view input, unsigned quota);
+
+ private:
+  enum class Outcome : uint8_t { kGoOn, kStopAfter, kStopBefore, kPaused };
+
+  void plan_requests(std::string_view input, unsigned quota, Plan& plan);
+  void review_session();
+  Outcome plan_carefully(const Command* command, Words words);
+  Outcome admit(const Command* command, Words words);
+  Outcome place(const Command& command, Words words);
+  void place_keyed(const Command& command, Words words, Operation::Kind kind, Step::Action action);
+  bool splits(const Command& command, Words words) const;
+  void place_pieces(const Command& command, Words words);
+  void add(const Command& command, Words words, Operation::Kind kind, uint64_t hash, ShardSet shards,
+           Step::Action action);
+  void add_step(uint8_t part, size_t end, Step::Action action);
+  Writer direct_writer();
+  void add_direct_step();
+  // Replies at once, from `write(Call&)`.
+  template <class Write>
+  void reply_directly(const Write& write);
+
+  Store& store_;
+  const Services& services_;
+  Runner& runner_;
+  const CommandTable& commands_;
+  const Conditions& conditions_;
+  const unsigned shard_count_;
+
+  // Of the run being planned.
+  Batch* batch_ = nullptr;
+  Client* client_ = nullptr;
+  Circumstances circumstances_;
+  size_t first_step_ = 0;
+  bool has_operations_ = false;
+  // Its further operations go in the loan.
+  bool joint_ = false;
+  // Someone can see the order of commands on different shards, so they run one after another.
+  bool observed_ = false;
+  // Nothing about the session or the server can refuse or divert a command.
+  bool ordinary_ = false;
+  bool silent_ = false;
+};
+
+}  // namespace shoal

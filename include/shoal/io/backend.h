@@ -1,0 +1,84 @@
+// Sockets, behind one interface for io_uring and epoll.
+#pragma once
+
+#include <sys/socket.h>
+#include <sys/uio.h>
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <string_view>
+
+#include "shoal/base/chain.h"
+#include "shoal/base/clock.h"
+#include "shoal/base/descriptor.h"
+
+namespace shoal::io {
+
+// It may be freed, or given to another back end, only while it is idle().
+struct Socket {
+  // The pieces of a send that includes blobs.
+  struct Gather {
+    msghdr message{};
+    std::array<iovec, 64> pieces{};
+  };
+
+  // A send copies without a break, so a longer one would hold up the worker's other connections.
+  static constexpr size_t kLongestSend = size_t{1} << 20;
+
+  bool idle() const { return !receiving && !sending; }
+  // The message that sends `bytes` from `offset` on, or as much of it as one call can.
+  const msghdr* gather(const Chain& bytes, size_t offset);
+
+  Descriptor descriptor;
+  // From the request until its last event. A listener that is accepting is `receiving`.
+  bool receiving = false;
+  bool sending = false;
+  // stop_receiving() has been called, and the last event has not come yet.
+  bool stopping = false;
+
+  // The back end's own.
+  bool listening = false;
+  uint32_t watched = 0;
+  const Chain* unsent = nullptr;
+  size_t unsent_offset = 0;
+  std::unique_ptr<Gather> gathered;
+};
+
+class Events {
+ public:
+  virtual ~Events() = default;
+
+  virtual void on_accepted(Socket& listener, Descriptor peer) = 0;
+  // `error` is zero if there was none. Accepting must be started again.
+  virtual void on_accepting_ended(Socket& listener, int error) = 0;
+  // `bytes` is valid only during the call.
+  virtual void on_received(Socket& socket, std::string_view bytes) = 0;
+  // Unless the peer has closed or failed, receiving may be started again.
+  virtual void on_receiving_ended(Socket& socket, bool peer_gone) = 0;
+  // The number of bytes, which may be short, or a negative errno.
+  virtual void on_sent(Socket& socket, int64_t result) = 0;
+};
+
+// One thread makes it, uses it and destroys it. Events come only from dispatch().
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  virtual std::string_view name() const = 0;
+  virtual void accept(Socket& listener) = 0;
+  virtual void receive(Socket& socket) = 0;
+  virtual void stop_receiving(Socket& socket) = 0;
+  // One at a time for a socket. `bytes` must stay as it is until on_sent().
+  virtual void send(Socket& socket, const Chain& bytes, size_t offset) = 0;
+
+  // Starts what has been asked for, and waits for an event, a wake-up or `timeout`, which may be kNever.
+  virtual void wait(Millis timeout) = 0;
+  virtual void dispatch(Events& events) = 0;
+};
+
+// A write to the eventfd `wake_up` ends wait(). Both throw Error if the kernel refuses.
+std::unique_ptr<Backend> make_uring_backend(int wake_up);
+std::unique_ptr<Backend> make_epoll_backend(int wake_up);
+
+}  // namespace shoal::io

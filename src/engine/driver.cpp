@@ -1,0 +1,210 @@
+// One worker's side of the engine: it publishes batches, and runs shards.
+#include "shoal/engine/driver.h"
+
+#include <algorithm>
+
+#include "shoal/engine/part_runner.h"
+
+namespace shoal {
+namespace {
+
+// A part this long takes more time than a wake-up does, so its keeper is woken to run it in parallel.
+constexpr size_t kWorthWaking = 512;
+// How often a worker goes back to a shard that keeps getting work, before it turns to its own sockets.
+constexpr int kMostPasses = 2;
+constexpr size_t kMostSpareBatches = 4;
+
+}  // namespace
+
+Driver::Driver(Engine& engine, unsigned index, const Services& services, Runner& runner)
+    : engine_(engine), index_(index), services_(services), runner_(runner) {}
+
+std::unique_ptr<Batch> Driver::new_batch() {
+  if (spare_.empty()) return std::make_unique<Batch>(engine_.store.shard_count(), index_);
+  std::unique_ptr<Batch> batch = std::move(spare_.back());
+  spare_.pop_back();
+  return batch;
+}
+
+void Driver::submit(ShardSet shards, Task task) {
+  std::unique_ptr<Batch> batch = new_batch();
+  batch->shards = batch->borrowed = shards;
+  batch->task = std::move(task);
+  submit(std::move(batch));
+}
+
+void Driver::submit(std::unique_ptr<Batch> owned) {
+  Batch& batch = *in_flight_.emplace_back(std::move(owned));
+  ++counts_.batches;
+  const unsigned lenders = batch.borrowed.size();
+  batch.lenders_awaited.store(lenders, std::memory_order_relaxed);
+  batch.unfinished.store(batch.shards.size() - lenders + (lenders != 0 ? 1 : 0), std::memory_order_relaxed);
+  if (batch.shards.empty() || run_at_once(batch)) return;
+  unpublished_.push_back(&batch);
+  publish_queued();
+}
+
+// A batch for one shard needs no ticket if that shard has seen all there is: it goes just before the next.
+bool Driver::run_at_once(Batch& batch) {
+  if (!batch.shards.single() || running_ || !unpublished_.empty()) return false;
+  const unsigned shard = batch.shards.first();
+  if ((shard != index_ && !seat(shard).away.load()) || !hold(shard)) return false;
+  const bool caught_up = !engine_.order.behind(shard);
+  if (caught_up) {
+    batch.now = unix_millis();
+    run(batch, static_cast<uint8_t>(shard), batch.shards);
+    if (!batch.borrowed.empty()) run(batch, batch.loan_part(), batch.shards);
+    batch.unfinished.store(0, std::memory_order_relaxed);
+  }
+  release(shard);
+  wanted_.add(shard);
+  return caught_up;
+}
+
+void Driver::publish_queued() {
+  for (; !unpublished_.empty(); unpublished_.pop_front()) {
+    Batch& batch = *unpublished_.front();
+    batch.now = unix_millis();
+    if (!engine_.order.publish({&batch, batch.shards})) {
+      // Shards that no recent batch touches lag while their keepers sleep.
+      wanted_ = ShardSet::all(engine_.store.shard_count());
+      return;
+    }
+    ++counts_.tickets;
+    wanted_.add(batch.shards);
+    for (const unsigned shard : batch.shards) {
+      if (batch.task || batch.parts[shard].operations.size() >= kWorthWaking) engine_.wake_if_away(shard);
+    }
+  }
+}
+
+void Driver::work() {
+  if (running_) return find_stand_ins();
+  publish_queued();
+  if (seat(index_).entrusted.load() != 0) {
+    const uint64_t entrusted = seat(index_).entrusted.exchange(0);
+    for (const unsigned shard : ShardSet::all(engine_.store.shard_count())) {
+      if ((entrusted >> shard & 1) != 0) run_shard(shard);
+    }
+  }
+  run_shard(index_);
+  while (!wanted_.empty()) {
+    const unsigned shard = wanted_.first();
+    wanted_.remove(shard);
+    if (shard == index_ || seat(shard).away.load()) run_shard(shard);
+  }
+}
+
+// This worker is inside a long command, and can run no shard until it ends.
+void Driver::find_stand_ins() {
+  publish_queued();
+  for (const unsigned shard : wanted_) {
+    if (waiting(shard)) engine_.wake_if_away(shard);
+  }
+  if (!waiting(index_)) return;
+  const unsigned neighbour = (index_ + 1) % engine_.store.shard_count();
+  seat(neighbour).entrusted.fetch_or(uint64_t{1} << index_);
+  engine_.wake_if_away(neighbour);
+}
+
+void Driver::run_shard(unsigned shard) {
+  for (int pass = 0; engine_.order.behind(shard); ++pass) {
+    if (pass == kMostPasses) return engine_.wake_if_away(shard);
+    if (!hold(shard) || !run_inbox(shard)) return;
+    release(shard);
+  }
+}
+
+// Returns false if the shard has been lent, and so is no longer this worker's to release.
+bool Driver::run_inbox(unsigned shard) {
+  const Ticket limit = engine_.order.head();
+  while (Batch* batch = engine_.order.take(shard, limit)) {
+    run(*batch, static_cast<uint8_t>(shard), ShardSet::of(shard));
+    if (batch->borrowed.contains(shard) && !lend(*batch, shard)) return false;
+    finish(*batch);
+  }
+  return true;
+}
+
+// Every shard reaches loans in the same order, so none can wait for another in a circle. The last to arrive
+// runs the loan, and returns true.
+bool Driver::lend(Batch& batch, unsigned shard) {
+  ShardSet others = batch.borrowed;
+  if (batch.lenders_awaited.fetch_sub(1, std::memory_order_acq_rel) != 1) return false;
+  ++counts_.loans;
+  run(batch, batch.loan_part(), others);
+  others.remove(shard);
+  for (const unsigned other : others) release(other);
+  wanted_.add(others);
+  return true;
+}
+
+void Driver::run(Batch& batch, uint8_t part, ShardSet held) {
+  if (batch.parts[part].operations.empty() && !(batch.task && part == batch.loan_part())) return;
+  if (!held.contains(index_)) ++counts_.parts_for_others;
+  running_ = true;
+  run_part(batch, part, held, engine_.store, services_, runner_);
+  running_ = false;
+  // The origin may answer before the shards are released, and its client then asks how much memory is in use.
+  for (const unsigned shard : held) engine_.store.shard(shard).settle();
+}
+
+void Driver::finish(Batch& batch) {
+  // Once the count is zero, the origin may reuse the batch.
+  const unsigned origin = batch.origin;
+  if (batch.unfinished.fetch_sub(1) == 1) engine_.wake_if_away(origin);
+}
+
+void Driver::release(unsigned shard) {
+  const Millis due = engine_.store.shard(shard).due();
+  // Relaxed: only the holder writes it.
+  const Millis was_due = seat(shard).due.load(std::memory_order_relaxed);
+  if (due != was_due) seat(shard).due.store(due);
+  seat(shard).held.store(false);
+  if (due < was_due) engine_.wake_if_away(shard);
+}
+
+void Driver::collect(FunctionRef<void(Batch&)> stitch) {
+  for (size_t at = 0; at < in_flight_.size();) {
+    if (in_flight_[at]->unfinished.load() != 0) {
+      ++at;
+      continue;
+    }
+    std::unique_ptr<Batch> batch = std::move(in_flight_[at]);
+    in_flight_.erase(in_flight_.begin() + static_cast<ptrdiff_t>(at));
+    stitch(*batch);
+    batch->reset();
+    if (spare_.size() < kMostSpareBatches) spare_.push_back(std::move(batch));
+  }
+}
+
+void Driver::maintain(Millis now) {
+  Engine::Seat& own = seat(index_);
+  if (running_ || (now < own.due.load() && !own.alarmed.load()) || !hold(index_)) return;
+  // Batches that are already published have earlier moments, and must not find their keys expired.
+  if (!run_inbox(index_)) return;
+  own.alarmed.store(false);
+  Shard& shard = engine_.store.shard(index_);
+  shard.maintain(now);
+  shard.settle();
+  release(index_);
+}
+
+Millis Driver::leave(Millis now, bool maintaining) {
+  Engine::Seat& own = seat(index_);
+  own.woken.store(false);
+  own.away.store(true);
+  const auto finished = [](const auto& batch) { return batch->unfinished.load() == 0; };
+  if (waiting(index_) || !wanted_.empty() || own.entrusted.load() != 0 ||
+      std::any_of(in_flight_.begin(), in_flight_.end(), finished)) {
+    return 0;
+  }
+  Millis due = !maintaining ? kNever : own.alarmed.load() ? 0 : own.due.load();
+  // Nobody says when a shard is free again or the ring has room, so those two are polled.
+  if (own.held.load()) due = std::max(due, now + 1);
+  return unpublished_.empty() ? due : std::min(due, now + 1);
+}
+
+void Driver::arrive() { seat(index_).away.store(false); }
+
+}  // namespace shoal
