@@ -205,6 +205,4 @@ Millis Driver::leave(Millis now, bool maintaining) {
   return unpublished_.empty() ? due : std::min(due, now + 1);
 }
 
-void Driver::arrive() { seat(index_).away.store(false); }
-
 }  // namespace shoal

@@ -13,6 +13,8 @@
 
 namespace shoal {
 
+struct Client;
+
 // A command for a shard to run. It carries its database and protocol, since its session may have moved on.
 struct Operation {
   enum Kind : uint8_t {
@@ -63,7 +65,7 @@ class Batch {
  public:
   // One connection's commands, which are contiguous in every part.
   struct Run {
-    void* client;
+    Client* client;
     size_t end_step;
   };
 

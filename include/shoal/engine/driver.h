@@ -37,7 +37,9 @@ class Driver {
 
   // Call it before waiting, and arrive() after. It returns when the wait must end; zero if there is work now.
   Millis leave(Millis now, bool maintaining);
-  void arrive();
+  void arrive() { seat(index_).away.store(false); }
+  // From within a long command: lets others run this worker's shard until it next arrives.
+  void step_aside() { seat(index_).away.store(true); }
 
   // Whether a command is running, so that this call comes from within its keep_serving().
   bool running() const { return running_; }

@@ -1,0 +1,52 @@
+// Listens, and turns peers into connections.
+#pragma once
+
+#include <list>
+#include <memory>
+#include <string>
+
+#include "shoal/server/connection.h"
+
+namespace shoal {
+
+class Server;
+
+// The first worker drives it.
+class Acceptor {
+ public:
+  // Binds every address, or throws Error.
+  explicit Acceptor(Server& server);
+  Acceptor(const Acceptor&) = delete;
+  Acceptor& operator=(const Acceptor&) = delete;
+  ~Acceptor() { close(); }
+
+  // "127.0.0.1:6379, [::1]:6379".
+  std::string addresses() const;
+  // Frees the ports at once, although a ring may still refer to them.
+  void close();
+
+  // Starts accepting where it has stopped, and returns when to call again.
+  Millis resume(io::Backend& backend, Millis now);
+  void on_ended(int error, Millis now);
+  // Null if the peer is turned away.
+  std::unique_ptr<Connection> admit(io::Socket& listener, Descriptor peer, Traffic& traffic, Millis now);
+
+ private:
+  struct Listener : io::Socket {
+    bool encrypted = false;
+  };
+
+  void listen_on_port(int64_t port, bool encrypted);
+
+  Server& server_;
+  std::list<Listener> listeners_;
+  std::string unix_path_;
+  uint64_t last_id_ = 0;
+  Millis resume_at_ = 0;
+  Millis last_warning_ = 0;
+};
+
+// Raises the process's limit on descriptors to fit `clients`, and returns how many fit.
+int64_t make_room_for_clients(int64_t clients, int64_t threads);
+
+}  // namespace shoal

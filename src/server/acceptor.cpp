@@ -1,0 +1,131 @@
+// Listens, and turns peers into connections.
+#include "shoal/server/acceptor.h"
+
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+
+#include "shoal/base/error.h"
+#include "shoal/base/log.h"
+#include "shoal/io/network.h"
+#include "shoal/server/server.h"
+
+namespace shoal {
+namespace {
+
+// After an error such as EMFILE, trying again at once would only spin.
+constexpr Millis kPauseAfterError = 100;
+constexpr Millis kBetweenWarnings = 10'000;
+
+}  // namespace
+
+Acceptor::Acceptor(Server& server) : server_(server) {
+  const Settings& settings = server.settings();
+  listen_on_port(settings.port, false);
+  listen_on_port(settings.tls.port, true);
+  if (!settings.unix_socket.empty()) {
+    Descriptor listener =
+        io::listen_on_unix(settings.unix_socket, static_cast<unsigned>(settings.unix_socket_mode),
+                           static_cast<int>(settings.tcp_backlog));
+    listeners_.emplace_back().descriptor = std::move(listener);
+    // CONFIG SET dir may change the working directory before the socket is removed.
+    unix_path_ = settings.unix_socket.starts_with('/') ? settings.unix_socket
+                                                       : settings.dir + "/" + settings.unix_socket;
+  }
+  if (listeners_.empty())
+    throw Error("nothing to listen on: give a port and an address to bind, or a unixsocket");
+}
+
+void Acceptor::listen_on_port(int64_t port, bool encrypted) {
+  if (port == 0) return;
+  const Settings& settings = server_.settings();
+  if (encrypted && !server_.make_cipher) throw Error("tls-port is set, but TLS is not available");
+  for (const BindAddress& address : settings.bind) {
+    Descriptor socket = io::listen_on_tcp(address.node(), static_cast<int>(port),
+                                          static_cast<int>(settings.tcp_backlog), address.optional);
+    if (!socket) continue;
+    Listener& listener = listeners_.emplace_back();
+    listener.descriptor = std::move(socket);
+    listener.encrypted = encrypted;
+  }
+}
+
+std::string Acceptor::addresses() const {
+  std::string text;
+  for (const Listener& listener : listeners_) {
+    const io::Endpoint end = io::own_end_of(listener.descriptor.get());
+    text += fmt::format("{}{}{}", text.empty() ? "" : ", ", end.unix_socket ? unix_path_ : end.text,
+                        listener.encrypted ? " (TLS)" : "");
+  }
+  return text;
+}
+
+void Acceptor::close() {
+  for (const Listener& listener : listeners_) shutdown(listener.descriptor.get(), SHUT_RDWR);
+  if (!unix_path_.empty()) unlink(std::exchange(unix_path_, {}).c_str());
+}
+
+Millis Acceptor::resume(io::Backend& backend, Millis now) {
+  if (now < resume_at_) return resume_at_;
+  for (Listener& listener : listeners_) {
+    if (!listener.receiving) backend.accept(listener);
+  }
+  return resume_at_ = kNever;
+}
+
+void Acceptor::on_ended(int error, Millis now) {
+  const bool passing = error == 0 || error == ECONNABORTED;
+  resume_at_ = passing ? now : now + kPauseAfterError;
+  if (passing || now < last_warning_ + kBetweenWarnings) return;
+  last_warning_ = now;
+  log::warning("Cannot accept connections for now: {}", error_text(error));
+}
+
+std::unique_ptr<Connection> Acceptor::admit(io::Socket& listener, Descriptor peer, Traffic& traffic,
+                                            Millis now) {
+  const Settings& settings = server_.settings();
+  const bool encrypted = static_cast<Listener&>(listener).encrypted;
+  io::Endpoint endpoint = io::peer_of(peer.get());
+  if (!endpoint.unix_socket) io::tune_tcp(peer.get(), static_cast<int>(settings.tcp_keepalive_seconds));
+  auto connection =
+      std::make_unique<Connection>(std::move(peer), encrypted ? server_.make_cipher() : nullptr, now);
+  connection->unix_socket = endpoint.unix_socket;
+  Session& session = connection->session;
+  session.id = ++last_id_;
+  session.address = std::move(endpoint.text);
+  session.local = endpoint.local;
+
+  std::optional<std::string> error = server_.screen ? server_.screen(session) : std::nullopt;
+  if (server_.connection_count() >= static_cast<size_t>(settings.max_clients))
+    error = "ERR max number of clients reached";
+  if (error) {
+    const std::string reply = "-" + *error + "\r\n";
+    if (!encrypted)
+      send(connection->descriptor.get(), reply.data(), reply.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+    ++traffic.connections_rejected;
+    return nullptr;
+  }
+  ++traffic.connections_accepted;
+  return connection;
+}
+
+int64_t make_room_for_clients(int64_t clients, int64_t threads) {
+  // For listeners, files, and each worker's ring and eventfd.
+  const auto reserved = static_cast<rlim_t>(32 + 2 * threads);
+  const rlim_t wanted = static_cast<rlim_t>(clients) + reserved;
+  rlimit limit{};
+  getrlimit(RLIMIT_NOFILE, &limit);
+  if (limit.rlim_cur >= wanted) return clients;
+  // Only a privileged process can raise the hard limit.
+  for (const rlimit raised :
+       {rlimit{wanted, std::max(wanted, limit.rlim_max)}, rlimit{limit.rlim_max, limit.rlim_max}}) {
+    if (setrlimit(RLIMIT_NOFILE, &raised) != 0) continue;
+    limit = raised;
+    break;
+  }
+  return std::min(clients, static_cast<int64_t>(limit.rlim_cur) - static_cast<int64_t>(reserved));
+}
+
+}  // namespace shoal

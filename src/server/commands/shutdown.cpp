@@ -1,0 +1,52 @@
+// SHUTDOWN.
+#include "shoal/base/log.h"
+#include "shoal/commands/session.h"
+#include "shoal/server/server.h"
+#include "shoal/server/supervisor.h"
+
+namespace shoal {
+namespace {
+
+// SHUTDOWN [NOSAVE|SAVE] [NOW] [FORCE] [ABORT]
+void shut_down(Call& call) {
+  Supervisor::Shutdown shutdown;
+  bool abort = false;
+  const bool alone = call.args.remaining() == 1;
+  while (!call.args.done()) {
+    if (shutdown.save != FinalSave::kAlways && call.args.accept("nosave")) {
+      shutdown.save = FinalSave::kNever;
+    } else if (shutdown.save != FinalSave::kNever && call.args.accept("save")) {
+      shutdown.save = FinalSave::kAlways;
+    } else if (call.args.accept("force")) {
+      shutdown.force = true;
+    } else if (alone && call.args.accept("abort")) {
+      abort = true;
+    } else if (!call.args.accept("now")) {
+      fail_syntax();
+    }
+  }
+  // Only a wait for replicas can be aborted, and there are none.
+  if (abort) fail("ERR No shutdown in progress.");
+  Server& server = call.services.get<Server>();
+  if (shutdown.save != FinalSave::kNever && server.conditions.has(Conditions::kBusyScript)) {
+    fail("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.");
+  }
+  log::notice("Client {} asked for a shutdown", call.session->address);
+  shutdown.client = park(*call.session);
+  server.supervisor->request(std::move(shutdown));
+}
+
+constexpr Command kRows[] = {
+    {.name = "shutdown",
+     .run = shut_down,
+     .arity = -1,
+     .flags = kAdmin | kNoScript | kLoading | kStale | kNoMulti | kAllowBusy | kFence,
+     .reach = Reach::kSession,
+     .syntax = "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",
+     .summary = "Saves a snapshot if save points are set, and stops the server."},
+};
+
+const Family kFamily("server", 0, kRows);
+
+}  // namespace
+}  // namespace shoal

@@ -1,0 +1,55 @@
+// The bytes that a connection has received and not yet run.
+#include "shoal/server/input.h"
+
+namespace shoal {
+namespace {
+
+constexpr size_t kChunk = size_t{128} << 10;
+// The most memory that an idle connection keeps for input.
+constexpr size_t kKept = 512;
+
+}  // namespace
+
+void Input::append(std::string_view bytes) {
+  if (!borrowed_ && queue_.empty() && (starved_ || parsed_ == 0)) return extend_front(bytes);
+  if (queue_.empty() || queue_.back().size() + bytes.size() > kChunk) queue_.emplace_back();
+  queue_.back().append(bytes);
+  queued_bytes_ += bytes.size();
+}
+
+void Input::extend_front(std::string_view bytes) {
+  front_.drop_front(std::exchange(parsed_, 0));
+  front_.append(bytes);
+  starved_ = false;
+}
+
+std::string_view Input::borrow() {
+  if (starved_ && !queue_.empty()) {
+    queued_bytes_ -= queue_.front().size();
+    if (front_.empty()) {
+      front_.swap(queue_.front());
+      starved_ = false;
+    } else {
+      extend_front(queue_.front().view());
+    }
+    queue_.pop_front();
+  }
+  borrowed_ = true;
+  return front_.view().substr(parsed_);
+}
+
+void Input::give_back() {
+  borrowed_ = false;
+  const size_t left = front_.size() - parsed_;
+  if (left == 0) {
+    front_.capacity() > kKept ? front_.release() : front_.clear();
+    parsed_ = 0;
+  } else if (front_.capacity() > 4 * kChunk && left < front_.capacity() / 4) {
+    // A huge request has gone by.
+    Buffer rest;
+    rest.append(front_.view().substr(std::exchange(parsed_, 0)));
+    front_.swap(rest);
+  }
+}
+
+}  // namespace shoal

@@ -1,0 +1,204 @@
+// The main thread: starts the workers, minds signals and systemd, and stops everything.
+#include "shoal/server/supervisor.h"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+#include <future>
+
+#include "shoal/base/log.h"
+#include "shoal/base/version.h"
+#include "shoal/io/network.h"
+#include "shoal/server/acceptor.h"
+#include "shoal/server/crash.h"
+#include "shoal/server/server.h"
+#include "shoal/server/worker.h"
+
+namespace shoal {
+namespace {
+
+Descriptor take_over_signals() {
+  // A full disk or a closed peer is an error to handle where it happens, and a closed terminal is no reason
+  // to stop.
+  for (const int ignored : {SIGPIPE, SIGXFSZ, SIGHUP}) std::signal(ignored, SIG_IGN);
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGTERM);
+  sigaddset(&signals, SIGINT);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  return Descriptor(signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK));
+}
+
+}  // namespace
+
+Supervisor::Supervisor(Server& server)
+    : server_(server), signals_(take_over_signals()), wake_up_(io::make_wake_up()) {}
+
+int Supervisor::run() {
+  start_workers();
+  log::notice("Shoal {} is listening on {}, with {} on {}", kShoalVersion, server_.acceptor->addresses(),
+              threads_.size() == 1 ? "1 thread" : fmt::format("{} threads", threads_.size()),
+              server_.workers[0]->backend_name());
+  for (const auto& feature : server_.features) feature->start();
+  const int status = serve();
+  service_manager_.stopping("Stopping");
+  for (const auto& feature : server_.features) feature->stop();
+  stop_workers();
+  server_.acceptor->close();
+  if (status == 0) log::notice("Shoal has stopped");
+  return status;
+}
+
+// A ring belongs to the thread that makes it, so each worker makes its own; none serves until all have.
+void Supervisor::start_workers() {
+  std::promise<bool> all_prepared;
+  const std::shared_future<bool> go = all_prepared.get_future();
+  try {
+    for (const auto& owned : server_.workers) {
+      std::packaged_task<void()> prepare([worker = owned.get()] { worker->prepare(); });
+      std::future<void> prepared = prepare.get_future();
+      threads_.emplace_back([worker = owned.get(), prepare = std::move(prepare), go]() mutable {
+        const CrashStack stack;
+        prepare();
+        if (go.get()) worker->run();
+      });
+      pthread_setname_np(threads_.back().native_handle(),
+                         fmt::format("shoal-{}", threads_.size() - 1).c_str());
+      prepared.get();
+    }
+  } catch (...) {
+    all_prepared.set_value(false);
+    stop_workers();
+    throw;
+  }
+  turns_seen_.resize(threads_.size());
+  all_prepared.set_value(true);
+}
+
+void Supervisor::stop_workers() {
+  for (const auto& worker : server_.workers) worker->stop();
+  for (std::thread& thread : threads_) thread.join();
+}
+
+int Supervisor::serve() {
+  while (true) {
+    std::unique_lock lock(mutex_);
+    if (failure_) {
+      log::warning("{}", *failure_);
+      return 1;
+    }
+    const std::vector<Shutdown> requests = std::exchange(requests_, {});
+    lock.unlock();
+    if (std::any_of(requests.begin(), requests.end(),
+                    [&](const Shutdown& each) { return try_to_stop(each); }))
+      return 0;
+
+    const Millis now = unix_millis();
+    Millis deadline = mind_watchdog(now);
+    for (const auto& feature : server_.features) deadline = std::min(deadline, feature->tick(now));
+    wait_until(std::min(deadline, announce_readiness(now)));
+  }
+}
+
+Millis Supervisor::announce_readiness(Millis now) {
+  constexpr Millis kWhileLoading = 10;
+  if (ready_) return kNever;
+  if (server_.conditions.has(Conditions::kLoadingData)) return now + kWhileLoading;
+  ready_ = true;
+  log::notice("Ready to accept connections");
+  service_manager_.ready("Ready to accept connections");
+  return kNever;
+}
+
+Millis Supervisor::mind_watchdog(Millis now) {
+  const Millis interval = service_manager_.watchdog_timeout() / 4;
+  if (interval == 0) return kNever;
+  if (now < next_feeding_ && next_feeding_ <= now + interval) return next_feeding_;
+  bool all_moved = true;
+  for (size_t index = 0; index < turns_seen_.size(); ++index) {
+    const uint64_t turns = server_.workers[index]->turns();
+    all_moved &= std::exchange(turns_seen_[index], turns) != turns;
+  }
+  if (all_moved) service_manager_.feed_watchdog();
+  // Gives an idle worker a turn to show for itself.
+  server_.wake_workers();
+  return next_feeding_ = now + interval;
+}
+
+void Supervisor::wait_until(Millis deadline) {
+  std::array<pollfd, 2> sources{{{signals_.get(), POLLIN, 0}, {wake_up_.get(), POLLIN, 0}}};
+  poll(sources.data(), sources.size(),
+       static_cast<int>(std::clamp<Millis>(deadline - unix_millis(), 0, INT32_MAX)));
+  eventfd_t count = 0;
+  if (sources[1].revents != 0) eventfd_read(wake_up_.get(), &count);
+  signalfd_siginfo signal{};
+  if (sources[0].revents == 0 || read(signals_.get(), &signal, sizeof signal) != sizeof signal) return;
+  log::notice("Received {}; shutting down", signal.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
+  request({});
+}
+
+bool Supervisor::try_to_stop(const Shutdown& shutdown) {
+  bool stopping = hold_back_clients();
+  if (stopping) {
+    for (const auto& feature : server_.features)
+      stopping = stopping && (feature->prepare_to_stop(shutdown.save) || shutdown.force);
+  } else if (shutdown.save == FinalSave::kNever || shutdown.force ||
+             (shutdown.save == FinalSave::kIfConfigured && server_.copy_settings().save_points.empty())) {
+    abandon_script();
+  } else {
+    log::warning("Cannot save while a script is busy; end it with SCRIPT KILL, or use SHUTDOWN NOSAVE");
+  }
+  if (stopping) return true;
+
+  log::warning("The shutdown has failed, and Shoal goes on serving");
+  server_.conditions.set(Conditions::kStopping, false);
+  server_.wake_workers();
+  if (shutdown.client && shutdown.client->claim()) {
+    shutdown.client->answer([](Writer& reply) { reply.error("ERR Errors trying to SHUTDOWN. Check logs."); });
+  }
+  return false;
+}
+
+// Returns once every command that was admitted has run, or false if a busy script stands in the way.
+bool Supervisor::hold_back_clients() {
+  server_.conditions.set(Conditions::kStopping, true);
+  // A worker takes the task only after it has published whatever it parsed before the condition was set.
+  const auto awaited = std::make_shared<std::atomic<size_t>>(server_.workers.size());
+  for (const auto& worker : server_.workers) {
+    worker->post(server_.all_shards(), [awaited](Call& /*loan*/) { --*awaited; });
+  }
+  while (*awaited != 0) {
+    if (server_.conditions.has(Conditions::kBusyScript)) return false;
+    mind_watchdog(unix_millis());
+    poll(nullptr, 0, 1);
+  }
+  return true;
+}
+
+// A script that has written cannot be ended, and so neither can its worker.
+void Supervisor::abandon_script() {
+  log::warning("Stopping in the middle of a busy script");
+  service_manager_.stopping("Stopping");
+  server_.acceptor->close();
+  _exit(0);
+}
+
+void Supervisor::request(Shutdown shutdown) {
+  const std::lock_guard lock(mutex_);
+  requests_.push_back(std::move(shutdown));
+  wake();
+}
+
+void Supervisor::fail(std::string cause) {
+  const std::lock_guard lock(mutex_);
+  if (!failure_) failure_ = std::move(cause);
+  wake();
+}
+
+void Supervisor::wake() { io::signal_wake_up(wake_up_); }
+
+}  // namespace shoal

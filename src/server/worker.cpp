@@ -1,0 +1,220 @@
+// A worker's loop: wait, parse one batch, run shards, stitch replies.
+#include "shoal/server/worker.h"
+
+#include <algorithm>
+#include <shared_mutex>
+
+#include "shoal/base/error.h"
+#include "shoal/base/heap.h"
+#include "shoal/base/log.h"
+#include "shoal/io/network.h"
+#include "shoal/server/acceptor.h"
+#include "shoal/server/server.h"
+
+namespace shoal {
+
+Worker::Worker(Server& server, unsigned index)
+    : server_(server),
+      settings_(server.settings()),
+      conditions_(server.conditions),
+      index_(index),
+      wake_up_(io::make_wake_up()),
+      driver_(server.engine, index, server.services, *this),
+      planner_(server.store, server.services, *this) {
+  statistics.commands.resize(server.commands.rows().size());
+  server.engine.seats[index].waker = this;
+}
+
+void Worker::prepare() {
+  try {
+    if (settings_.io_backend != BackendChoice::kEpoll) backend_ = io::make_uring_backend(wake_up_.get());
+  } catch (const Error& error) {
+    if (settings_.io_backend == BackendChoice::kIoUring) {
+      throw Error(fmt::format("io_uring is not available ({}); it needs Linux 6.1, or use --io-backend epoll",
+                              error.what()));
+    }
+    static std::once_flag logged;
+    std::call_once(logged,
+                   [&] { log::warning("io_uring is not available ({}), so epoll is used", error.what()); });
+  }
+  if (!backend_) backend_ = io::make_epoll_backend(wake_up_.get());
+  backend_name_ = backend_->name();
+}
+
+void Worker::run() {
+  const std::shared_lock present(server_.world);
+  turn();
+  while (!stopping_.load()) {
+    wait();
+    turn();
+  }
+  // Sends the last replies, then ends every request that still refers to a connection's memory.
+  backend_->wait(0);
+  for (const auto& [id, connection] : connections_) shutdown(connection->descriptor.get(), SHUT_RDWR);
+  backend_.reset();
+}
+
+void Worker::wait() {
+  heap::settle_buffers();
+  if (heap::take_tidy_request()) server_.wake_workers();
+  constexpr uint32_t kFrozen = Conditions::kWritesPaused | Conditions::kAllPaused;
+  Millis due = std::min(timers_due_, driver_.leave(now_, !conditions_.has(kFrozen)));
+  if (!runnable_.empty() || notified_.load()) due = 0;
+
+  server_.world.unlock_shared();
+  backend_->wait(due == kNever ? kNever : std::max<Millis>(0, due - now_));
+  server_.world.lock_shared();
+  driver_.arrive();
+}
+
+// A long command calls this again from within run_batch() or Driver::work(), so no loop here spans those.
+void Worker::turn() {
+  now_ = unix_millis();
+  turns_.store(turns() + 1, std::memory_order_relaxed);
+  backend_->dispatch(*this);
+  if (notified_.load()) read_inbox();
+  run_batch();
+  driver_.work();
+  // CLIENT PAUSE promises that the data does not change, even by expiry.
+  if (!conditions_.has(Conditions::kWritesPaused | Conditions::kAllPaused)) driver_.maintain(now_);
+  driver_.collect([this](Batch& batch) { stitch(batch); });
+  advance_touched();
+  timers_due_ = keep_time();
+  advance_touched();
+}
+
+void Worker::run_batch() {
+  if (runnable_.empty()) return;
+  std::unique_ptr<Batch> batch = driver_.new_batch();
+  while (!runnable_.empty() && !batch->full()) {
+    Connection& connection = *runnable_.front();
+    runnable_.pop_front();
+    connection.queued = false;
+    if (connection.runnable()) connection.plan(planner_, *batch);
+    if (connection.paused) paused_.push_back(connection.session.id);
+    touch(connection);
+  }
+  driver_.submit(std::move(batch));
+}
+
+void Worker::stitch(Batch& batch) {
+  for (const Batch::Run& run : batch.runs) {
+    auto& connection = static_cast<Connection&>(*run.client);
+    connection.stitch(batch, run);
+    if (const auto& waiter = connection.session.waiter; waiter && waiter->deadline != kNever) {
+      deadlines_.emplace(connection.deadline = waiter->deadline, connection.session.id);
+    }
+    consider_moving(connection);
+    touch(connection);
+  }
+}
+
+Millis Worker::keep_time() {
+  while (!deadlines_.empty() && deadlines_.begin()->first < now_) {
+    const Connection* connection = find(deadlines_.begin()->second);
+    deadlines_.erase(deadlines_.begin());
+    connection->session.waiter->time_out();
+  }
+  return std::min({deadlines_.empty() ? kNever : deadlines_.begin()->first + 1, resume_paused(), check_idle(),
+                   index_ == 0 ? server_.acceptor->resume(*backend_, now_) : kNever, heap::tidy(now_)});
+}
+
+Millis Worker::resume_paused() {
+  constexpr uint32_t kPaused = Conditions::kWritesPaused | Conditions::kAllPaused;
+  if (conditions_.has(kPaused) && now_ > conditions_.pause_end) {
+    conditions_.set(kPaused, false);
+    server_.wake_workers();
+  }
+  const uint32_t pauses = conditions_.all() & (kPaused | Conditions::kStopping);
+  if (pauses == 0 || pauses != std::exchange(pauses_seen_, pauses)) {
+    for (const uint64_t id : std::exchange(paused_, {})) {
+      Connection* connection = find(id);
+      if (connection == nullptr) continue;
+      connection->paused = false;
+      touch(*connection);
+    }
+  }
+  return (pauses & kPaused) != 0 ? conditions_.pause_end + 1 : kNever;
+}
+
+Millis Worker::check_idle() {
+  constexpr Millis kInterval = 500;
+  const Millis timeout = settings_.idle_timeout_seconds * 1000;
+  if (connections_.empty() || (timeout == 0 && !some_on_the_clock_)) return kNever;
+  if (now_ < next_idle_check_ && next_idle_check_ <= now_ + kInterval) return next_idle_check_;
+  some_on_the_clock_ = false;
+  for (const auto& [id, connection] : connections_) {
+    if (timeout != 0 && connection->idle_for(timeout, now_)) connection->drop();
+    if (connection->dropped() || connection->on_the_clock()) touch(*connection);
+  }
+  return next_idle_check_ = now_ + kInterval;
+}
+
+void Worker::keep_serving() {
+  driver_.step_aside();
+  backend_->wait(0);
+  turn();
+}
+
+void Worker::with_world_paused(FunctionRef<void()> work) {
+  if (pausing_world_) return work();
+  struct Pause {
+    explicit Pause(Worker& pausing) : worker(pausing) {
+      worker.server_.world.unlock_shared();
+      worker.server_.world.lock();
+      worker.pausing_world_ = true;
+    }
+    ~Pause() {
+      worker.pausing_world_ = false;
+      worker.server_.world.unlock();
+      worker.server_.world.lock_shared();
+    }
+    Worker& worker;
+  };
+  const Pause pause(*this);
+  work();
+}
+
+void Worker::stop() {
+  stopping_.store(true);
+  wake();
+}
+
+void Worker::wake() { io::signal_wake_up(wake_up_); }
+
+void Worker::notify() {
+  if (!notified_.exchange(true)) server_.engine.wake_if_away(index_);
+}
+
+void Worker::ring(uint64_t client_id) {
+  const std::lock_guard lock(inbox_mutex_);
+  inbox_.rung.push_back(client_id);
+  notify();
+}
+
+void Worker::post(ShardSet shards, Task task) {
+  const std::lock_guard lock(inbox_mutex_);
+  inbox_.tasks.emplace_back(shards, std::move(task));
+  notify();
+}
+
+void Worker::read_inbox() {
+  std::unique_lock lock(inbox_mutex_);
+  notified_.store(false);
+  Inbox inbox = std::exchange(inbox_, {});
+  lock.unlock();
+  for (auto& arrival : inbox.arrivals) {
+    Connection& connection = *arrival;
+    connections_.emplace(connection.session.id, std::move(arrival));
+    touch(connection);
+  }
+  for (const uint64_t id : inbox.rung) {
+    Connection* connection = find(id);
+    if (connection == nullptr) continue;
+    connection->has_mail = true;
+    touch(*connection);
+  }
+  for (auto& [shards, task] : inbox.tasks) driver_.submit(shards, std::move(task));
+}
+
+}  // namespace shoal
