@@ -8,9 +8,10 @@ cpp = meson.get_compiler('cpp')
 add_project_arguments('-Wno-missing-field-initializers', '-Wshadow', language: 'cpp')
 add_project_arguments('-DSHOAL_VERSION="@0@"'.format(meson.project_version()), language: 'cpp')
 
+fallback_options = ['default_library=static', 'warning_level=0', 'werror=false']
 dependencies = [
   dependency('threads'),
-  dependency('liburing', version: '>=2.3'),
+  dependency('liburing', version: '>=2.3', default_options: fallback_options),
   dependency('libxxhash'),
   dependency('fmt'),
   dependency('boost', modules: ['program_options']),
@@ -21,7 +22,17 @@ dependencies = [
 ]
 # Sanitizers bring their own allocator.
 if get_option('b_sanitize') == 'none'
-  dependencies += declare_dependency(dependencies: cpp.find_library('mimalloc'), compile_args: '-DSHOAL_MIMALLOC')
+  # Debian's package has no pkg-config file.
+  mimalloc = cpp.find_library('mimalloc', has_headers: 'mimalloc.h', required: false)
+  if not mimalloc.found()
+    mimalloc = dependency('mimalloc', default_options: fallback_options)
+  endif
+  dependencies += declare_dependency(dependencies: mimalloc, compile_args: '-DSHOAL_MIMALLOC')
+endif
+# GCC's own; it names the functions in a crash's stack trace.
+backtrace = cpp.find_library('backtrace', has_headers: 'backtrace.h', required: false)
+if backtrace.found()
+  dependencies += declare_dependency(dependencies: backtrace, compile_args: '-DSHOAL_BACKTRACE')
 endif
 
 sources = files(run_command('find', 'src', '-name', '*.cpp', '!', '-name', 'main.cpp', check: true).stdout().split())
@@ -30,12 +41,12 @@ core = static_library('shoal', sources, include_directories: headers, dependenci
 # Whole, because command families register themselves and nothing else names them.
 shoal_dep = declare_dependency(link_whole: core, include_directories: headers, dependencies: dependencies)
 
-if import('fs').exists('src/main.cpp')
-  shoal = executable('shoal', 'src/main.cpp', dependencies: shoal_dep, install: true)
-endif
+shoal = executable('shoal', 'src/main.cpp', dependencies: shoal_dep, install: true)
+subdir('packaging')
 
 if get_option('tests')
+  doctest = cpp.has_header('doctest/doctest.h') ? declare_dependency() : dependency('doctest')
   unit_sources = files(run_command('find', 'tests/unit', '-name', '*.cpp', check: true).stdout().split())
-  test('unit', executable('unit-tests', unit_sources, dependencies: [shoal_dep, dependency('doctest')],
+  test('unit', executable('unit-tests', unit_sources, dependencies: [shoal_dep, doctest],
     include_directories: 'tests/unit', build_by_default: false, override_options: ['optimization=0']))
 endif

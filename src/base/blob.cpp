@@ -4,13 +4,13 @@
 #include <new>
 
 #include "shoal/base/bytes.h"
-#include "shoal/base/heap.h"
+#include "shoal/base/value_pool.h"
 
 namespace shoal {
 
 BlobRef Blob::make(size_t size, size_t capacity) {
-  const size_t bytes = heap::rounded(sizeof(Blob) + capacity);
-  return BlobRef(new (heap::allocate(bytes)) Blob(size, bytes - sizeof(Blob)));
+  const size_t bytes = value_pool::rounded(sizeof(Blob) + capacity);
+  return BlobRef(new (value_pool::allocate(bytes)) Blob(size, bytes - sizeof(Blob)));
 }
 
 BlobRef Blob::copy_of(std::string_view bytes) {
@@ -27,7 +27,8 @@ BlobRef Blob::share() const {
 
 void BlobRelease::operator()(const Blob* blob) const {
   // Every holder's reads happen before the last one frees the blob, or Blob::shared() lets it be changed.
-  if (blob->references_.fetch_sub(1, std::memory_order_acq_rel) == 1) heap::release(const_cast<Blob*>(blob));
+  if (blob->references_.fetch_sub(1, std::memory_order_acq_rel) == 1)
+    value_pool::release(const_cast<Blob*>(blob), blob->bytes());
 }
 
 }  // namespace shoal

@@ -42,8 +42,8 @@ class EpollBackend final : public Backend {
 
   void send(Socket& socket, const Chain& bytes, size_t offset) override {
     socket.sending = true;
-    socket.unsent = &bytes;
-    socket.unsent_offset = offset;
+    socket.to_send = &bytes;
+    socket.send_from = offset;
     to_send_.push_back(&socket);
   }
 
@@ -93,8 +93,8 @@ class EpollBackend final : public Backend {
 
   void try_send(Socket& socket) {
     constexpr int kFlags = MSG_NOSIGNAL | MSG_DONTWAIT;
-    const Chain& bytes = *socket.unsent;
-    const size_t offset = socket.unsent_offset;
+    const Chain& bytes = *socket.to_send;
+    const size_t offset = socket.send_from;
     const ssize_t result =
         bytes.has_blobs() || bytes.size() > Socket::kLongestSend
             ? sendmsg(socket.descriptor.get(), socket.gather(bytes, offset), kFlags)

@@ -146,7 +146,7 @@ bool Supervisor::try_to_stop(const Shutdown& shutdown) {
   if (stopping) {
     for (const auto& feature : server_.features)
       stopping = stopping && (feature->prepare_to_stop(shutdown.save) || shutdown.force);
-  } else if (shutdown.save == FinalSave::kNever || shutdown.force ||
+  } else if (shutdown.save == FinalSave::kNo || shutdown.force ||
              (shutdown.save == FinalSave::kIfConfigured && server_.copy_settings().save_points.empty())) {
     abandon_script();
   } else {

@@ -6,6 +6,7 @@
 #include <memory>
 #include <vector>
 
+#include "shoal/base/clock.h"
 #include "shoal/commands/runner.h"
 #include "shoal/commands/session.h"
 #include "shoal/commands/transaction.h"

@@ -40,8 +40,8 @@ struct Socket {
   // The back end's own.
   bool listening = false;
   uint32_t watched = 0;
-  const Chain* unsent = nullptr;
-  size_t unsent_offset = 0;
+  const Chain* to_send = nullptr;
+  size_t send_from = 0;
   std::unique_ptr<Gather> gathered;
 };
 

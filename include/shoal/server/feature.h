@@ -13,7 +13,7 @@ namespace shoal {
 class Configuration;
 class Server;
 
-enum class FinalSave : uint8_t { kIfConfigured, kAlways, kNever };
+enum class FinalSave : uint8_t { kIfConfigured, kYes, kNo };
 
 // Its constructor takes the Server. That runs before the workers do, so it may provide services, subscribe to
 // the configuration and set conditions; an Error from it stops the start. All but describe() run on the main

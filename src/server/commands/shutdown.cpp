@@ -13,10 +13,10 @@ void shut_down(Call& call) {
   bool abort = false;
   const bool alone = call.args.remaining() == 1;
   while (!call.args.done()) {
-    if (shutdown.save != FinalSave::kAlways && call.args.accept("nosave")) {
-      shutdown.save = FinalSave::kNever;
-    } else if (shutdown.save != FinalSave::kNever && call.args.accept("save")) {
-      shutdown.save = FinalSave::kAlways;
+    if (shutdown.save != FinalSave::kYes && call.args.accept("nosave")) {
+      shutdown.save = FinalSave::kNo;
+    } else if (shutdown.save != FinalSave::kNo && call.args.accept("save")) {
+      shutdown.save = FinalSave::kYes;
     } else if (call.args.accept("force")) {
       shutdown.force = true;
     } else if (alone && call.args.accept("abort")) {
@@ -28,7 +28,7 @@ void shut_down(Call& call) {
   // Only a wait for replicas can be aborted, and there are none.
   if (abort) fail("ERR No shutdown in progress.");
   Server& server = call.services.get<Server>();
-  if (shutdown.save != FinalSave::kNever && server.conditions.has(Conditions::kBusyScript)) {
+  if (shutdown.save != FinalSave::kNo && server.conditions.has(Conditions::kBusyScript)) {
     fail("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.");
   }
   log::notice("Client {} asked for a shutdown", call.session->address);
