@@ -241,7 +241,8 @@ Reach find_sort_reach(Words words, const Services& /*services*/) {
   return Footprint(words).reads_other_keys ? Reach::kAllShards : Reach::kKeys;
 }
 
-constexpr std::string_view kDifference = "ALPHA compares bytes, whatever the server's locale.";
+constexpr std::string_view kDifference =
+    "ALPHA compares bytes, whatever the server's locale. A packed sorted set stays packed.";
 
 constexpr Command kRows[] = {
     {.name = "sort",
