@@ -48,6 +48,8 @@ struct Session {
   std::unique_ptr<WatchedKeys> watched;
   std::unique_ptr<Subscriptions> subscriptions;
   std::shared_ptr<Waiter> waiter;
+  // Keeps a `monitoring` connection on the list of monitors.
+  std::shared_ptr<void> monitor;
   std::shared_ptr<Mailbox> mailbox;
   Doorbell* doorbell = nullptr;
 

@@ -88,6 +88,8 @@ void reset(Call& call) {
   session.transaction.reset();
   session.watched.reset();
   session.subscriptions.reset();
+  session.monitor.reset();
+  session.monitoring = false;
   if (session.mailbox) session.mailbox->collect(call.reply.chain());
   session.database = 0;
   session.set_protocol(Protocol::kResp2);
