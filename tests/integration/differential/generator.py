@@ -87,7 +87,7 @@ class Generator:
             if self._random.random() < DAMAGE_CHANCE:
                 self._damage(command, form)
             if is_repeatable(command):
-                return [command, *aftermath(command)]
+                return with_company(command)
 
     def _expand(self, alternatives):
         """Yields arguments, and None between commands."""
@@ -170,12 +170,17 @@ def _ends_soon(timeout):
     return timeout in (SHORT_TIMEOUT, b"-1") or not re.match(rb"[-+.]*(\d|inf)", timeout)
 
 
-def aftermath(command):
-    """Gives the commands that bring two correct servers back to the same data."""
+def with_company(command):
+    """Surrounds a command with those that keep two correct servers in the same state."""
     name = command[0].upper()
     if name == b"SPOP" and len(command) > 1:
-        return [[b"SCARD", command[1]], [b"DEL", command[1]]]
+        return [command, [b"SCARD", command[1]], [b"DEL", command[1]]]
     if name == b"SET" and _after(command, b"EXAT", b"PXAT"):
         # A key that was born expired counts in DBSIZE until something looks at it.
-        return [[b"EXISTS", command[1]]]
-    return []
+        return [command, [b"EXISTS", command[1]]]
+    if name in (b"SORT", b"SORT_RO") and len(command) > 1:
+        # Redis unpacks a sorted set to sort it, so it gets a copy. Its SORT also trips on the errno of an
+        # earlier number that was out of range, which INCRBYFLOAT clears.
+        return [[b"INCRBYFLOAT", b"errno", b"0"], [b"COPY", command[1], b"copy", b"REPLACE"],
+                [command[0], b"copy", *command[2:]], [b"DEL", b"copy"]]
+    return [command]

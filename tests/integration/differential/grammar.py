@@ -85,7 +85,8 @@ FAMILIES = {
         SORT {_SORT} [ALPHA|BY <sort_pattern>] [STORE <list>]
         SORT_RO {_SORT} [ALPHA|BY <sort_pattern>]
         3 DEL l ; RPUSH l (<member>)+ ; SORT l BY nosort {_LIMIT} [GET <sort_pattern>] [DESC] [STORE <list>]
-        3 DEL z ; ZADD z (<score> <member>)+ ; SORT z BY nosort {_LIMIT} [DESC]
+        3 DEL z ; ZADD z (<score> <member>)+ ; SORT z BY nosort {_LIMIT} [DESC] ; DEL z
+        3 DEL l ; RPUSH l (<member>)+ ; SORT l ALPHA {_LIMIT} STORE l
         3 DEL s ; SADD s (<member>)+ ; SORT s BY nosort {_LIMIT} [DESC] STORE <list>
         3 DEL s ; SADD s 1 2 3 ; MSET t1 b t2 c t3 a ; SORT s BY t* ALPHA {_LIMIT} [DESC] [STORE <list>]
     """,

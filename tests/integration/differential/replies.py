@@ -7,6 +7,8 @@ UNORDERED = {"KEYS", "SMEMBERS", "SINTER", "SUNION", "SDIFF", "HKEYS", "HVALS", 
 ARBITRARY = {"RANDOMKEY", "SPOP", "SRANDMEMBER", "HRANDFIELD", "ZRANDMEMBER", "DUMP", "TIME", "HELLO",
              "OBJECT REFCOUNT", "OBJECT IDLETIME"}
 UNITS_A_SECOND = {"TTL": 1, "EXPIRETIME": 1, "PTTL": 1000, "PEXPIRETIME": 1000}
+# Redis's encoding and Shoal's, after a whole INCRBYFLOAT or a bit command that changes nothing.
+STATED_DIFFERENCES = {(b"embstr", b"int"), (b"raw", b"int"), (b"raw", b"embstr")}
 
 
 def name_of(command):
@@ -28,6 +30,8 @@ def agree(command, expected, actual, clock_skew):
     if name in UNITS_A_SECOND:
         allowed = 2 * clock_skew * UNITS_A_SECOND[name] + 2
         return min(expected, actual) > 0 and abs(expected - actual) <= allowed
+    if name == "OBJECT ENCODING":
+        return (expected, actual) in STATED_DIFFERENCES
     if name == "HGETALL":
         return _unordered(expected, 2) == _unordered(actual, 2)
     if name in ("SCAN", "SSCAN", "HSCAN", "ZSCAN"):
