@@ -63,7 +63,7 @@ LoadCounts load_keys(std::span<const StoredKey> keys, Keyspace keyspace) {
     } catch (const FormatError& error) {
       throw Error(describe_key(stored.key.name, stored.database) + ": " + error.what());
     }
-    shard.make_room(keyspace.now());
+    if (keyspace.options().max_memory != 0) shard.make_room(keyspace.now());
   }
   return counts;
 }

@@ -2,6 +2,7 @@
 #include "shoal/rdb/saver.h"
 
 #include "shoal/base/numbers.h"
+#include "shoal/base/version.h"
 #include "shoal/rdb/file_writer.h"
 #include "shoal/store/store.h"
 
@@ -23,7 +24,7 @@ Saver::Saver(Options options) : options_(std::move(options)), queue_(0) { write_
 void Saver::write_header(int64_t used_bytes) {
   Encoder encoder(header_, Compression::kNone);
   encoder.signature();
-  encoder.auxiliary("shoal-ver", SHOAL_VERSION);
+  encoder.auxiliary("shoal-ver", kShoalVersion);
   encoder.auxiliary("ctime", NumberText(unix_millis() / 1000).view());
   encoder.auxiliary("used-mem", NumberText(used_bytes).view());
 }

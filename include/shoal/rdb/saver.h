@@ -19,6 +19,8 @@ class Saver {
     std::string directory;
     std::string name;
     Compression compression = Compression::kLzf;
+
+    bool operator==(const Options&) const = default;
   };
 
   // Begins a snapshot of this moment. `keyspace` holds every shard, and none of them is in another snapshot.

@@ -103,7 +103,7 @@ class Migration {
         target = std::make_unique<Target>(request_.address, patience_);
         send_to(*target);
       }
-      if (error_.empty()) cache.give_back(std::move(target), monotonic_millis());
+      if (error_.empty()) cache.give_back(std::move(target), unix_millis());
     } catch (const TargetLost& lost) {
       if (error_.empty()) error_ = lost.what();
     }

@@ -161,11 +161,13 @@ void TargetCache::give_back(std::unique_ptr<Target> target, Millis now) {
   const std::lock_guard lock(mutex_);
   if (idle_.size() == kMostKept) idle_.erase(idle_.begin());
   idle_.push_back({std::move(target), now});
+  if (idle_.size() == 1) on_first_kept_();
 }
 
-void TargetCache::close_idle(Millis now) {
+Millis TargetCache::close_idle(Millis now) {
   const std::lock_guard lock(mutex_);
-  std::erase_if(idle_, [&](const Idle& idle) { return now - idle.since > kKeptFor; });
+  std::erase_if(idle_, [&](const Idle& idle) { return now - idle.since >= kKeptFor; });
+  return idle_.empty() ? kNever : idle_.front().since + kKeptFor;
 }
 
 size_t TargetCache::size() const {

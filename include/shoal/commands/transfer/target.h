@@ -1,6 +1,7 @@
 // MIGRATE's connections to other servers.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -84,14 +85,18 @@ class Target {
   Descriptor socket_;
 };
 
-// Keeps connections for a few seconds, since a resharding tool sends many MIGRATEs in a row. Any thread may
-// use it.
+// A service that keeps connections for a few seconds, since a resharding tool sends many MIGRATEs in a row.
+// Any thread may use it.
 class TargetCache {
  public:
+  // `on_first_kept` is told when close_idle() has something to wait for again.
+  explicit TargetCache(std::function<void()> on_first_kept) : on_first_kept_(std::move(on_first_kept)) {}
+
   // The caller has the connection to itself until it gives it back. Null if there is none.
   std::unique_ptr<Target> take(const Target::Address& address);
   void give_back(std::unique_ptr<Target> target, Millis now);
-  void close_idle(Millis now);
+  // Returns when to call it again.
+  Millis close_idle(Millis now);
   size_t size() const;
 
  private:
@@ -100,6 +105,7 @@ class TargetCache {
     Millis since;
   };
 
+  std::function<void()> on_first_kept_;
   mutable std::mutex mutex_;
   // The oldest first.
   std::vector<Idle> idle_;

@@ -1,0 +1,66 @@
+// SAVE, BGSAVE and LASTSAVE.
+#include "shoal/commands/call.h"
+#include "shoal/commands/runner.h"
+#include "shoal/server/snapshots/saves.h"
+
+namespace shoal {
+namespace {
+
+Saves& idle_saves(Call& call) {
+  auto& saves = call.services.get<Saves>();
+  if (saves.status().in_background) fail("ERR Background save already in progress");
+  return saves;
+}
+
+// SAVE
+void save(Call& call) {
+  Saves& saves = idle_saves(call);
+  saves.save_for(call.db, park(*call.session));
+}
+
+// BGSAVE [SCHEDULE]
+void save_in_background(Call& call) {
+  // It asks to wait for a rewrite of the append-only file, and there never is one.
+  call.args.accept("schedule");
+  call.args.finish();
+  Saves& saves = idle_saves(call);
+  if (call.caller != Caller::kClient) {
+    // A snapshot must not hold half a transaction.
+    saves.schedule();
+    call.runner.run_later(call.db.held(), [&saves](Call& loan) { saves.start_if_due(loan.db); });
+  } else if (saves.save_in_background(call.db)) {
+    return call.reply.status("Background saving started");
+  }
+  call.reply.status("Background saving scheduled");
+}
+
+// LASTSAVE
+void last_save(Call& call) { call.reply.integer(call.services.get<Saves>().status().last_success / 1000); }
+
+constexpr Command kRows[] = {
+    {.name = "save",
+     .run = save,
+     .arity = 1,
+     .flags = kAdmin | kNoScript | kNoAsyncLoading | kNoMulti | kFence,
+     .reach = Reach::kAllShards,
+     .summary = "Saves a snapshot, and replies once it is on disk.",
+     .difference = "Other clients are served meanwhile. An error gives its cause."},
+    {.name = "bgsave",
+     .run = save_in_background,
+     .arity = -1,
+     .flags = kAdmin | kNoScript | kNoAsyncLoading,
+     .reach = Reach::kAllShards,
+     .syntax = "[SCHEDULE]",
+     .summary = "Starts saving a snapshot of this moment."},
+    {.name = "lastsave",
+     .run = last_save,
+     .arity = 1,
+     .flags = kLoading | kStale | kFast,
+     .categories = kAclAdmin | kAclDangerous,
+     .reach = Reach::kSession,
+     .summary = "Returns the Unix time of the last successful save."},
+};
+const Family kFamily("server", 0, kRows);
+
+}  // namespace
+}  // namespace shoal
