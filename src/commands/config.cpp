@@ -39,17 +39,11 @@ void get_settings(Call& call) {
   call.reply.map_at(mark, count);
 }
 
-bool is_local(const Session& session) {
-  const std::string& address = session.address;
-  // Only a Unix socket's peer has no port.
-  return address.starts_with("127.0.0.1:") || address.starts_with("[::1]:") || address.ends_with(":0");
-}
-
 // CONFIG SET name value [name value ...]
 void set_settings(Call& call) {
   std::vector<Configuration::Assignment> assignments;
   while (!call.args.done()) assignments.push_back({call.args.text(), call.args.text()});
-  call.services.get<Configuration>().set(assignments, is_local(*call.session));
+  call.services.get<Configuration>().set(assignments, call.session->local);
   call.reply.ok();
 }
 
@@ -84,7 +78,8 @@ constexpr Command kRows[] = {
      .reach = Reach::kWorld,
      .syntax = "name value [name value ...]",
      .summary = "Changes settings, either all of them or none.",
-     .difference = "Refuses the directives that Shoal ignores in a file."},
+     .difference =
+         "Cannot change bind, port or tls-port, and refuses the directives that Shoal ignores in a file."},
     {.name = "config|rewrite",
      .run = rewrite_file,
      .arity = 2,

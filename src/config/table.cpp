@@ -62,12 +62,13 @@ const Setting kProcessRows[] = {
 const Setting kNetworkRows[] = {
     {.name = "bind",
      .codec = kBind,
-     .flags = kSeveralWords,
+     .flags = kSeveralWords | kImmutable,
      .summary =
          "Up to 16 addresses to listen on. `*` is all of IPv4 and `::*` all of IPv6. One that starts with "
          "`-` is skipped if the machine lacks it."},
     {.name = "port",
      .codec = kNumber<0, kLastPort, &Settings::port>,
+     .flags = kImmutable,
      .summary = "The port for plain TCP; 0 turns it off."},
     {.name = "unixsocket",
      .codec = kFile<&Settings::unix_socket>,
@@ -202,6 +203,7 @@ const Setting kAccessRows[] = {
 const Setting kTlsRows[] = {
     {.name = "tls-port",
      .codec = kNumber<0, kLastPort, kTls, &TlsSettings::port>,
+     .flags = kImmutable,
      .summary = "The port for TLS; 0 turns it off."},
     {.name = "tls-cert-file",
      .codec = kFile<kTls, &TlsSettings::cert_file>,

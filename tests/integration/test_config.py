@@ -2,7 +2,6 @@
 
 import os
 import re
-import socket
 import subprocess
 from pathlib import Path
 
@@ -69,9 +68,9 @@ def test_every_default_of_redis_is_accepted_in_a_file(reference, file):
 
 
 def test_config_set_answers_as_redis_does(start_server, reference):
-    ours, theirs = start_server().connect(), reference.connect()
-    # These would listen, load certificates, lock the client out or ask for what Shoal lacks.
-    apart = r"port|bind|tls-.*|requirepass|maxclients|maxmemory|timeout|appendonly|min-.*|shutdown-on-.*"
+    ours, theirs = start_server(threads=1).connect(), reference.connect()
+    # These would differ, load certificates, lock the client out or ask for what Shoal lacks.
+    apart = r"port|bind|dir|tls-.*|requirepass|maxclients|maxmemory|timeout|appendonly|min-.*|shutdown-on-.*"
     names = [name for name in settings(ours).keys() - OWN_SETTINGS if not re.fullmatch(apart, name)]
     values = ["x", "YES", "no", "-2", "-1", "0", "7", "07", "1.5", "2mb", "2M", "101", "2147483648", "5 1",
               "5 -1", "Warning", "allkeys-lfu", "allchannels", "KEA", "Kg$dnm", "replica 1mb 1k 3",
@@ -80,10 +79,11 @@ def test_config_set_answers_as_redis_does(start_server, reference):
     changes += [("nothing", "1"), ("timeout", "1", "save"), ("timeout", "100", "TIMEOUT", "200"),
                 ("timeout", "100", "maxmemory", "x"), ("TIMEOUT", "x"), ("timeout", "x", "databases", "1"),
                 ("lua-time-limit", "1", "busy-reply-threshold", "2"), ("maxmemory", "10GB", "timeout", "300"),
-                ("maxclients", "0"), ("port", "65536"), ("save", ""), ("appendonly", "no")]
-    for change in changes:
-        commands = [("CONFIG", "SET", *change), ("CONFIG", "GET", change[0])]
-        assert ours.pipeline(commands) == theirs.pipeline(commands), change
+                ("maxclients", "0"), ("save", ""), ("appendonly", "no")]
+    commands = [each for change in changes for each in (("SET", *change), ("GET", change[0]))]
+    replies = (client.pipeline([("CONFIG", *each) for each in commands]) for client in (ours, theirs))
+    assert [row for row in zip(commands, *replies) if row[1] != row[2]] == []
+    assert ours.call("CONFIG", "SET", "dir", "/") == theirs.call("CONFIG", "SET", "dir", "/") != "OK"
 
 
 def test_config_get_takes_patterns_and_lists_each_name_once(start_server):
@@ -91,6 +91,14 @@ def test_config_get_takes_patterns_and_lists_each_name_once(start_server):
     assert settings(server.connect(), "MAXMEMORY", "maxmem*", "*-time-l?mit", "", "nothing") == {
         "MAXMEMORY": "0", "maxmemory-policy": "noeviction", "lua-time-limit": "5000"}
     assert server.connect(3).call("CONFIG", "GET", "appendonly") == {b"appendonly": b"no"}
+
+
+def test_resetstat_clears_the_counters(start_server):
+    client = start_server().connect()
+    client.call("GET", "missing")
+    assert int(client.info("stats")["keyspace_misses"]) == 1
+    assert client.call("CONFIG", "RESETSTAT") == "OK"
+    assert int(client.info("stats")["keyspace_misses"]) == 0
 
 
 def test_config_set_refuses_what_shoal_lacks(start_server):
@@ -109,13 +117,11 @@ def test_protected_settings_change_when_allowed(start_server, tmp_path):
     assert setting(client, "dir") == os.readlink(f"/proc/{server.pid}/cwd") == str(tmp_path)
 
 
-def test_a_port_that_is_busy_undoes_the_whole_config_set(start_server):
-    server = start_server()
-    client = server.connect()
-    with socket.create_server(("127.0.0.1", 0)) as busy:
-        reply = client.call("CONFIG", "SET", "timeout", 500, "port", busy.getsockname()[1])
-    assert reply.startswith("ERR CONFIG SET failed (possibly related to argument 'port')")
-    assert settings(server.connect(), "timeout", "port") == {"timeout": "0", "port": str(server.port)}
+@pytest.mark.parametrize("name, value", [("port", 0), ("tls-port", 0), ("bind", "127.0.0.1")])
+def test_listeners_cannot_change_and_nothing_beside_them_does(start_server, name, value):
+    client = start_server().connect()
+    assert client.call("CONFIG", "SET", "timeout", 500, name, value).endswith("can't set immutable config")
+    assert setting(client, "timeout") == "0"
 
 
 def test_a_percentage_of_memory_is_reported_in_bytes(start_server):

@@ -1,5 +1,7 @@
 """Life under a service manager: the notify protocol, the log, crashes, and few privileges."""
 
+import contextlib
+import ctypes
 import os
 import re
 import shutil
@@ -67,6 +69,37 @@ def test_an_idle_server_keeps_feeding_the_watchdog(start_server, manager, backen
     manager.wait_for("READY=1")
     for _ in range(4):
         manager.wait_for("WATCHDOG=1")
+    server.process.terminate()
+    manager.wait_for("STOPPING=1")
+    assert server.wait_for_exit() == 0
+
+
+@contextlib.contextmanager
+def frozen(thread):
+    """Stops one thread of a child process, as a debugger would."""
+    attach, detach, any_thread = 16, 17, 0x40000000
+    ptrace = ctypes.CDLL(None).ptrace
+    if ptrace(attach, thread, None, None) != 0:
+        pytest.skip("this machine does not allow ptrace")
+    os.waitpid(thread, any_thread)
+    try:
+        yield
+    finally:
+        ptrace(detach, thread, None, None)
+
+
+def test_the_watchdog_starves_while_one_worker_is_stuck(start_server, manager):
+    server = start_server(env={**manager.environment, "WATCHDOG_USEC": "100000"}, wait=False)
+    manager.wait_for("WATCHDOG=1")
+    [worker] = [int(task.name) for task in Path(f"/proc/{server.pid}/task").iterdir()
+                if (task / "comm").read_text() == "shoal-2\n"]
+    manager.receiver.settimeout(0.5)
+    with frozen(worker), pytest.raises(TimeoutError):
+        # Only those that were sent before the worker stopped may still arrive.
+        for _ in range(100):
+            manager.wait_for("WATCHDOG=1")
+    manager.receiver.settimeout(PATIENCE)
+    manager.wait_for("WATCHDOG=1")
     server.process.terminate()
     manager.wait_for("STOPPING=1")
     assert server.wait_for_exit() == 0

@@ -17,8 +17,8 @@ namespace shoal {
 class Configuration {
  public:
   // While it runs, settings() already is `after`. If it throws Error, whose text is the bare cause ("Unable
-  // to listen on this port"), the old settings come back and the subscribers that had run are run again with
-  // the two swapped.
+  // to update TLS configuration"), the old settings come back and the subscribers that had run are run again
+  // with the two swapped.
   using Subscriber = std::function<void(const Settings& before, const Settings& after)>;
   // The values of a directive's lines, each as words: {{"alice", "on", "~*"}, {"bob", "off"}}.
   using LineSource = std::function<std::vector<std::vector<std::string>>()>;

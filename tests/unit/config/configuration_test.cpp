@@ -78,15 +78,15 @@ TEST_CASE("a subscriber that refuses a change undoes it for those before it") {
     CHECK(&after == &configuration.settings());
     seen.emplace_back(before.max_clients, after.max_clients);
   });
-  configuration.on_change("port", [](const Settings&, const Settings&) { throw Error("Busy"); });
+  configuration.on_change("timeout", [](const Settings&, const Settings&) { throw Error("Busy"); });
   configuration.on_change([&](const Settings&, const Settings&) { later_ran = true; });
 
-  CHECK_THROWS_WITH_AS(set(configuration, {{"maxclients", "5"}, {"PORT", "1"}}),
-                       "ERR CONFIG SET failed (possibly related to argument 'port') - Busy", Error);
+  CHECK_THROWS_WITH_AS(set(configuration, {{"maxclients", "5"}, {"TIMEOUT", "1"}}),
+                       "ERR CONFIG SET failed (possibly related to argument 'timeout') - Busy", Error);
   CHECK(seen == decltype(seen){{10000, 5}, {5, 10000}});
   CHECK_FALSE(later_ran);
   CHECK(configuration.settings().max_clients == 10000);
-  CHECK(configuration.settings().port == 6379);
+  CHECK(configuration.settings().idle_timeout_seconds == 0);
 }
 
 TEST_CASE("a subscriber hears of its own settings only, even when the value is the same") {
