@@ -147,6 +147,12 @@ def is_repeatable(command):
         return False
 
     match name:
+        case "RENAME" | "RENAMENX":
+            # Shoal's take an option, so it refuses a third argument only when the command runs.
+            return len(command) < 4
+        case "RESTORE":
+            # Where the expiry time overflows, Redis drops the key and Shoal refuses.
+            return b"ABSTTL" in keywords or not 2**62 <= _integer(third) < 2**63
         case "SETRANGE":
             return not 10**5 < _integer(third) < 2**29
         case "SETBIT":
