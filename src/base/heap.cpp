@@ -21,7 +21,8 @@ std::atomic<int64_t> settled_bytes = 0;
 thread_local int64_t unsettled_bytes = 0;
 
 constexpr size_t kTidyAfterBytes = size_t{8} << 20;
-constexpr Millis kRestBetweenTidies = 100;
+constexpr Millis kShortestRest = 100;
+constexpr Millis kLongestRest = 1000;
 constexpr Millis kRestWhileFollowing = 2;
 
 // Relaxed likewise: a thread that sees a change late tidies late.
@@ -50,7 +51,14 @@ void release(void* block) { std::free(block); }
 #ifdef SHOAL_MIMALLOC
 size_t rounded(size_t size) { return mi_good_size(size); }
 static void collect(bool thoroughly) { mi_collect(thoroughly); }
+std::string statistics() {
+  std::string text;
+  mi_stats_print_out([](const char* piece, void* out) { static_cast<std::string*>(out)->append(piece); },
+                     &text);
+  return text;
+}
 #else
+std::string statistics() { return "This build does not use mimalloc.\n"; }
 size_t rounded(size_t size) { return size; }
 static void collect(bool /*thoroughly*/) {}
 #endif
@@ -61,7 +69,9 @@ Millis tidy(Millis now) {
   const bool following = background_runs.load(std::memory_order_relaxed) != 0;
   const uint64_t round = tidy_round.load(std::memory_order_relaxed);
   if (!following && round == tidying.round) return kNever;
-  if (now < tidying.rests_until) return following ? now + kRestWhileFollowing : tidying.rests_until;
+  const bool clock_set_back = tidying.rests_until - now > kLongestRest;
+  if (now < tidying.rests_until && !clock_set_back)
+    return following ? now + kRestWhileFollowing : tidying.rests_until;
 
   const Millis began = monotonic_millis();
   collect(!following);
@@ -72,13 +82,16 @@ Millis tidy(Millis now) {
     return tidying.rests_until;
   }
   tidying.round = round;
-  tidying.rests_until = now + kRestBetweenTidies * std::clamp<Millis>(took, 1, 10);
+  tidying.rests_until = now + std::clamp(100 * took, kShortestRest, kLongestRest);
   return kNever;
 }
 
 void note_freed(size_t bytes) {
   tidying.freed_bytes += bytes;
-  if (tidying.freed_bytes < kTidyAfterBytes) return;
+  if (tidying.freed_bytes >= kTidyAfterBytes) request_tidy();
+}
+
+void request_tidy() {
   tidying.freed_bytes = 0;
   tidying.requested = true;
   tidy_round.fetch_add(1, std::memory_order_relaxed);

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstring>
 
+#include "shoal/base/heap.h"
 #include "shoal/store/reaper.h"
 
 namespace shoal {
@@ -74,7 +75,7 @@ Slot Database::write(Slot slot, Key key, const Value& value, const Attributes& a
     const Type old_type = old.type();
     old_box = box_of(old);
     count_expiry(old, -1);
-    if (Slabs::cell_size(size) == Slabs::cell_size(old.size())) {
+    if (size == old.size() || Slabs::cell_size(size) == Slabs::cell_size(old.size())) {
       write_value(old, value, attributes);
     } else {
       const Ref old_cell = Table::ref_at(slot);
@@ -137,6 +138,19 @@ void Database::erase(Slot slot, uint64_t hash) {
   table_.erase(slot, hash);
 }
 
+size_t Database::compact() {
+  size_t count = 0;
+  slabs_.evacuate([&](const Entry& entry) { table_.prefetch_group(hash_bytes(entry.key())); },
+                  [&](Ref from, Ref to) {
+                    const auto* old = reinterpret_cast<const Entry*>(pages_.address(from));
+                    Slot slot = table_.find_if(table_.locator_of(hash_bytes(old->key())),
+                                               [&](const Entry& entry) { return &entry == old; });
+                    table_.move(slot, to);
+                    ++count;
+                  });
+  return count;
+}
+
 Record Database::extract(Entry& entry) {
   if (!entry.boxed_) return Record::copy_of(entry);
   Record record{.attributes = {entry.expiry(), entry.etag(), entry.edited()}};
@@ -162,9 +176,12 @@ void Database::release_box(Type type, void* box) {
   boxed_bytes_ -= bytes;
   if (type == Type::kString) {
     BlobRef blob(static_cast<Blob*>(box));
-    if (bytes >= kHugeString) reaper_.discard(std::move(blob));
+    if (bytes < kHugeString) return;
+    heap::note_freed(bytes);
+    reaper_.discard(std::move(blob));
   } else {
     std::unique_ptr<Collection> collection(static_cast<Collection*>(box));
+    heap::note_freed(bytes);
     if (bytes >= kHugeCollection) reaper_.discard(std::move(collection));
   }
 }

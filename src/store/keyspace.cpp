@@ -121,13 +121,13 @@ void Keyspace::put(Key key, Record record, Event event) {
     erase(key);
   } else if (record.collection) {
     replace(key, collection_value(std::move(record.collection)), record.attributes, event);
-  } else if (record.blob) {
+  } else if (record.blob && record.blob->size() > Value::kMaxInline) {
     // COPY may bring back the very blob that the key holds, whose reference the entry has already.
     const Entry* old = shard_for(key).find(index_, key, now_).entry;
     const bool held = old != nullptr && Database::value_of(*old).box == record.blob.get();
     replace(key, {.box = held ? record.blob.get() : record.blob.release()}, record.attributes, event);
   } else {
-    set(key, record.text, record.attributes, event);
+    set(key, record.blob ? record.blob->view() : record.text, record.attributes, event);
   }
 }
 
@@ -172,7 +172,7 @@ Collection* Keyspace::create(Key key, std::unique_ptr<Collection> collection) {
 void Keyspace::close(Key key, const Collection& collection, size_t bytes_before, bool was_empty,
                      const Event* change) {
   Shard& shard = shard_for(key);
-  shard.resize_box(index_, bytes_before, collection.bytes());
+  shard.resize_box(index_, key, bytes_before, collection.bytes());
   const bool empty = collection.size() == 0;
   if (change != nullptr && !(empty && was_empty)) shard.changed(index_, key, *change);
   if (!empty) return;
@@ -209,7 +209,7 @@ void Keyspace::set_usage(Key key, std::optional<int64_t> idle_seconds, std::opti
 }
 
 int64_t Keyspace::idle_seconds(const Entry& entry) const { return shoal::idle_seconds(entry.usage(), now_); }
-uint8_t Keyspace::frequency(const Entry& entry) const { return entry.usage().frequency; }
+uint8_t Keyspace::frequency(const Entry& entry) const { return decayed_frequency(entry.usage(), now_); }
 
 void Keyspace::announce(Key key, Event event) { shard_for(key).announce(index_, key, event); }
 

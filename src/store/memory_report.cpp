@@ -7,6 +7,7 @@
 #include <fstream>
 
 #include "shoal/base/heap.h"
+#include "shoal/base/value_pool.h"
 #include "shoal/store/store.h"
 
 namespace shoal {
@@ -27,6 +28,7 @@ void add_shard(MemoryReport& report, Shard& shard, unsigned databases) {
     report.dataset += static_cast<int64_t>(data.bytes() - data.table().bytes());
     report.slack += static_cast<int64_t>(data.slabs().held_bytes() - data.slabs().used_bytes());
   }
+  report.eviction += static_cast<int64_t>(shard.eviction_bytes());
   report.compaction_moves += shard.counts().moved;
 }
 
@@ -40,6 +42,7 @@ MemoryReport report_memory(Store& store) {
   report.buffers = std::max<int64_t>(heap::buffer_bytes(), 0);
   report.used = report.dataset + report.tables + report.eviction + report.buffers;
   report.peak = std::max(store.peak_bytes(), report.used);
+  report.slack += static_cast<int64_t>(value_pool::warm_bytes());
   report.resident = resident_bytes();
   report.lazy_frees_pending = store.reaper().pending();
   report.lazy_frees_done = store.reaper().freed();

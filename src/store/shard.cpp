@@ -1,6 +1,8 @@
 // A shard's changes, and who hears of them.
 #include "shoal/store/shard.h"
 
+#include "shoal/base/heap.h"
+#include "shoal/store/evictor.h"
 #include "shoal/store/store.h"
 #include "shoal/store/usage.h"
 
@@ -20,6 +22,20 @@ Shard::Shard(Store& store, unsigned index, unsigned databases)
     : store_(store), options_(store.options()), index_(index) {
   for (unsigned count = 0; count < databases; ++count)
     databases_.push_back(std::make_shared<Database>(store.reaper()));
+  evictor_ = std::make_unique<Evictor>(databases_, options_);
+}
+
+Shard::~Shard() = default;
+
+uint8_t Shard::next_frequency(Entry::Usage usage, Millis now) {
+  return raised_frequency(decayed_frequency(usage, now));
+}
+
+void Shard::note_release(Database& data) {
+  if (data.table().sparse()) chores_due_ = 0;
+  if (!data.slabs().fragmented()) return;
+  fragmented_ = &data;
+  chores_due_ = 0;
 }
 
 Slot Shard::write(unsigned database, Slot slot, Key key, const Value& value, const Attributes& attributes,
@@ -27,14 +43,18 @@ Slot Shard::write(unsigned database, Slot slot, Key key, const Value& value, con
   Database& data = *databases_[database];
   const bool created = !slot;
   if (!created) before_change(data, *slot.entry);
-  bytes_ -= data.bytes();
+  const Totals before = data.totals();
   slot = data.write(slot, key, value, attributes);
-  bytes_ += data.bytes();
+  totals_.change(before, data.totals());
   if (attributes.expiry != kNoExpiry) schedule_expiry(attributes.expiry);
   if (created) {
-    slot.entry->usage().accessed = access_clock(now);
+    slot.entry->usage() = {.accessed = access_clock(now), .frequency = kFirstFrequency};
     announce(database, key, {Event::kNewKey, "new"});
+  } else {
+    note_release(data);
   }
+  if (options_.evicts())
+    note_write(database, *slot.entry, key.hash, created, data.expiring() == before.expiring);
   return slot;
 }
 
@@ -46,18 +66,19 @@ void Shard::erase(unsigned database, Slot slot, Key key, Event event) {
 
 void Shard::remove(unsigned database, Slot slot, uint64_t hash) {
   Database& data = *databases_[database];
-  bytes_ -= data.bytes();
+  const Totals before = data.totals();
   data.erase(slot, hash);
-  bytes_ += data.bytes();
-  if (data.table().sparse()) chores_due_ = 0;
+  totals_.change(before, data.totals());
+  if (hash == latest_.hash) latest_ = {};
+  note_release(data);
 }
 
 Record Shard::take(unsigned database, Slot slot, Key key, Event event) {
   Database& data = *databases_[database];
   before_change(data, *slot.entry);
-  bytes_ -= data.bytes();
+  const Totals before = data.totals();
   Record record = data.extract(*slot.entry);
-  bytes_ += data.bytes();
+  totals_.change(before, data.totals());
   erase(database, slot, key, event);
   return record;
 }
@@ -67,9 +88,12 @@ void Shard::expire(unsigned database, Slot slot, Key key) {
   erase(database, slot, key, {Event::kExpired, "expired"});
 }
 
-void Shard::resize_box(unsigned database, size_t before, size_t after) {
+void Shard::resize_box(unsigned database, Key key, size_t before, size_t after) {
   databases_[database]->resize_box(before, after);
-  bytes_ += after - before;
+  totals_.bytes += after - before;
+  if (after < before) heap::note_freed(before - after);
+  if (after > before && options_.evicts())
+    note_write(database, *databases_[database]->table().find(key).entry, key.hash, false, true);
 }
 
 void Shard::tell_interested(unsigned database, Key key) {
@@ -98,28 +122,28 @@ void Shard::tell_replaced(unsigned database, const Database& other) {
 void Shard::flush(unsigned database) {
   if (databases_[database]->bytes() == 0) return;
   auto old = std::exchange(databases_[database], std::make_shared<Database>(store_.reaper()));
-  bytes_ -= old->bytes();
+  totals_.change(old->totals(), {});
+  latest_ = {};
+  fragmented_ = nullptr;
+  chores_due_ = 0;
   changes_ += old->size();
   tell_replaced(database, *old);
+  heap::note_freed(old->bytes());
   store_.reaper().discard(std::move(old));
+  if (totals_.keys == 0 && std::exchange(eviction_bytes_, 0) != 0)
+    store_.reaper().discard(std::exchange(evictor_, std::make_unique<Evictor>(databases_, options_)));
 }
 
 void Shard::swap(unsigned first, unsigned second) {
   if (first == second) return;
   std::swap(databases_[first], databases_[second]);
+  evictor_->swap(first, second);
+  latest_ = {};
   ++changes_;
   tell_replaced(first, *databases_[second]);
   tell_replaced(second, *databases_[first]);
   // A pass that is under way may now miss a database, so it starts again.
   if (sweep_.running) sweep_ = {.running = true};
-}
-
-void Shard::make_room(Millis /*now*/) {}
-
-void Shard::settle() {
-  if (bytes_ == settled_bytes_) return;
-  store_.shard_bytes_.fetch_add(static_cast<int64_t>(bytes_ - settled_bytes_), std::memory_order_relaxed);
-  settled_bytes_ = bytes_;
 }
 
 }  // namespace shoal

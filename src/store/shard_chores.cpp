@@ -18,13 +18,17 @@ Millis just_after(Millis moment) { return moment == kNever ? kNever : moment + 1
 
 void Shard::maintain(Millis now) {
   if (now >= expiry_due_) sweep_expired(now, monotonic_nanos() + kSlice);
-  if (now >= chores_due_)
-    chores_due_ = std::min(shrink_tables(), advance_snapshot(now, monotonic_nanos() + kSlice));
+  // Each of these takes at least one step, so none can starve another.
+  const Nanos deadline = monotonic_nanos() + kSlice;
+  chores_due_ = std::min({pay_debt(now, deadline), shrink_tables(deadline), prune_evictor(deadline),
+                          compact(deadline), advance_snapshot(now, deadline)});
 }
 
 void Shard::schedule_expiry(Millis expiry) {
   sweep_.earliest = std::min(sweep_.earliest, expiry);
-  expiry_due_ = std::min(expiry_due_, std::max(just_after(expiry), sweep_.rests_until));
+  // A deadline before the last pass means that the clock has been set back, and that rest is void.
+  const Millis rests_until = expiry < sweep_.ended - kShortestRest ? 0 : sweep_.rests_until;
+  expiry_due_ = std::min(expiry_due_, std::max(just_after(expiry), rests_until));
 }
 
 void Shard::sweep_expired(Millis now, Nanos deadline) {
@@ -46,18 +50,20 @@ void Shard::sweep_expired(Millis now, Nanos deadline) {
   size_t segments = 0;
   for (const auto& data : databases_) segments += data->table().segment_count();
   sweep_.running = false;
+  sweep_.ended = now;
   sweep_.rests_until =
       now + std::max(kShortestRest, static_cast<Millis>(segments / kSegmentsPerRestingMilli));
   expiry_due_ = std::max(just_after(sweep_.earliest), sweep_.rests_until);
 }
 
-Millis Shard::shrink_tables() {
+Millis Shard::shrink_tables(Nanos deadline) {
   for (const auto& data : databases_) {
-    if (!data->table().sparse()) continue;
-    bytes_ -= data->bytes();
-    data->table().shrink();
-    bytes_ += data->bytes();
-    return 0;
+    while (data->table().sparse()) {
+      const Totals before = data->totals();
+      data->table().shrink();
+      totals_.change(before, data->totals());
+      if (monotonic_nanos() > deadline) return 0;
+    }
   }
   return kNever;
 }

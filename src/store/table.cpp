@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <span>
 
 namespace shoal {
 namespace {
@@ -24,6 +25,13 @@ uint32_t due_of(const Segment& segment, Millis moment) {
       std::clamp<int64_t>(second_of(moment) - segment.epoch + 1, 1, Group::kLatestDue));
 }
 Millis moment_of(const Segment& segment, uint32_t due) { return (segment.epoch + due - 1) << 10; }
+
+// Moves an epoch that has grown old up to now, which makes every group due for a review.
+void renew_epoch(Segment& segment, Millis now) {
+  if (due_of(segment, now) <= Group::kLatestDue / 2 && second_of(now) >= segment.epoch) return;
+  segment.epoch = second_of(now);
+  for (Group& group : std::span(segment.groups, Segment::kGroups)) group.set_due(std::min(group.due(), 1U));
+}
 
 }  // namespace
 
@@ -131,6 +139,20 @@ uint64_t Table::walk_segment(uint64_t position, FunctionRef<void(Slot)> visit) c
   return segment.end();
 }
 
+uint64_t Table::walk_group(uint64_t position, unsigned group, unsigned first, bool only_due,
+                           FunctionRef<bool(Slot)> visit) const {
+  Segment& segment = segment_at(position);
+  __builtin_prefetch(&segment_at(segment.end()).groups[group]);
+  const Group& visited = segment.groups[group];
+  if (only_due && visited.due() == 0) return segment.end();
+  const unsigned chosen = visited.occupied() >> first << first;
+  for (unsigned slots = chosen; slots != 0; slots &= slots - 1)
+    prefetch(visited.ref(std::countr_zero(slots)));
+  for (unsigned slots = chosen; slots != 0 && visit(slot_at(segment, group, std::countr_zero(slots)));)
+    slots &= slots - 1;
+  return segment.end();
+}
+
 void Table::note_expiry(Slot slot, Millis expiry) {
   Segment& segment = *slot.segment;
   Group& group = segment.groups[slot.group];
@@ -139,34 +161,63 @@ void Table::note_expiry(Slot slot, Millis expiry) {
   segment.earliest = std::min(segment.earliest, expiry);
 }
 
+// Works a group's due time out afresh, from the entries that expire and that `keep` has not erased.
+template <class Visit>
+void Table::review_group(Segment& segment, unsigned at, const Visit& keep) {
+  Group& group = segment.groups[at];
+  group.set_due(0);
+  for (unsigned slots = group.occupied(); slots != 0; slots &= slots - 1)
+    prefetch(group.ref(std::countr_zero(slots)));
+  for (unsigned slots = group.occupied(); slots != 0; slots &= slots - 1) {
+    const Slot slot = slot_at(segment, at, std::countr_zero(slots));
+    if (slot.entry->expires() && keep(slot)) note_expiry(slot, slot.entry->expiry());
+  }
+}
+
 uint64_t Table::sweep(uint64_t position, Millis now, Millis& earliest, FunctionRef<void(Slot)> visit) {
   Segment& segment = segment_at(position);
   if (segment.earliest < now) {
-    // An epoch that has grown old is moved up to now, which means working out every due time again.
-    const bool new_epoch = due_of(segment, now) > Group::kLatestDue / 2 || second_of(now) < segment.epoch;
-    if (new_epoch) segment.epoch = second_of(now);
-    const uint32_t due_now = new_epoch ? Group::kLatestDue : due_of(segment, now);
+    renew_epoch(segment, now);
+    const uint32_t due_now = due_of(segment, now);
     segment.earliest = kNever;
     for (unsigned at = 0; at < Segment::kGroups; ++at) {
-      Group& group = segment.groups[at];
-      if (group.due() > due_now)
-        segment.earliest = std::min(segment.earliest, moment_of(segment, group.due()));
-      if (group.due() > due_now || group.due() == 0) continue;
-      group.set_due(0);
-      for (unsigned slots = group.occupied(); slots != 0; slots &= slots - 1)
-        prefetch(group.ref(std::countr_zero(slots)));
-      for (unsigned slots = group.occupied(); slots != 0; slots &= slots - 1) {
-        const Slot slot = slot_at(segment, at, std::countr_zero(slots));
-        if (slot.entry->expired(now)) {
-          visit(slot);
-        } else if (slot.entry->expires()) {
-          note_expiry(slot, slot.entry->expiry());
-        }
-      }
+      const uint32_t due = segment.groups[at].due();
+      if (due > due_now) segment.earliest = std::min(segment.earliest, moment_of(segment, due));
+      if (due > due_now || due == 0) continue;
+      review_group(segment, at, [&](Slot slot) {
+        const bool expired = slot.entry->expired(now);
+        if (expired) visit(slot);
+        return !expired;
+      });
     }
   }
   earliest = std::min(earliest, segment.earliest);
   return segment.end();
+}
+
+Slot Table::expiring_soon(Millis now, const Entry* except) {
+  constexpr unsigned kSampledGroups = 32;
+  if (size_ == 0) return {};
+  const uint64_t position = random_bits();
+  Segment& segment = segment_at(position);
+  renew_epoch(segment, now);
+  Slot soonest;
+  uint32_t soonest_due = UINT32_MAX;
+  unsigned sampled = 0;
+  for (unsigned step = 0; step < Segment::kGroups && sampled < kSampledGroups; ++step) {
+    const unsigned at = (segment.home_of(position) + step) % Segment::kGroups;
+    const uint32_t due = segment.groups[at].due();
+    sampled += due != 0 ? 1 : 0;
+    // Where due times are too coarse to tell groups apart, a few will do.
+    if (due == 0 || due > soonest_due || (due == soonest_due && sampled > kSampledGroups / 4)) continue;
+    review_group(segment, at, [&](Slot slot) {
+      if (slot.entry != except && (!soonest || slot.entry->expiry() < soonest.entry->expiry()))
+        soonest = slot;
+      return true;
+    });
+    if (soonest) soonest_due = due_of(segment, soonest.entry->expiry());
+  }
+  return soonest;
 }
 
 void Table::shrink() {

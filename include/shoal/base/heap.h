@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <string>
 
 #include "shoal/base/clock.h"
 
@@ -16,6 +17,9 @@ void release(void* block);
 // The bytes that a request of `size` really takes.
 size_t rounded(size_t size);
 
+// The allocator's own report, as text.
+std::string statistics();
+
 // Returns the calling thread's free pages to the system.
 void trim();
 
@@ -24,6 +28,7 @@ void trim();
 // unless much has been freed lately.
 Millis tidy(Millis now);
 void note_freed(size_t bytes);
+void request_tidy();
 // Brackets a long run of frees on another thread, which the workers follow in small steps.
 void begin_background_frees();
 void end_background_frees();

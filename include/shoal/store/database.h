@@ -25,6 +25,19 @@ struct Value {
   void* box = nullptr;
 };
 
+struct Totals {
+  // Adds the difference, which may be negative.
+  void change(const Totals& before, const Totals& after) {
+    bytes += after.bytes - before.bytes;
+    keys += after.keys - before.keys;
+    expiring += after.expiring - before.expiring;
+  }
+
+  size_t bytes = 0;
+  size_t keys = 0;
+  size_t expiring = 0;
+};
+
 // It shares no memory with any other, so a flush or a swap moves one pointer, and any thread can free it. It
 // knows nothing of time or of who is watching: that is the Shard's part.
 class Database {
@@ -41,8 +54,12 @@ class Database {
   // The mean expiry of the keys that have one.
   Millis mean_expiry() const { return expiring_ == 0 ? 0 : static_cast<Millis>(expiry_sum_ / expiring_); }
   size_t bytes() const { return table_.bytes() + slabs_.used_bytes() + boxed_bytes_; }
+  Totals totals() const { return {bytes(), size(), expiring_}; }
 
   const Slabs& slabs() const { return slabs_; }
+  size_t take_growth() { return slabs_.take_growth(); }
+  // Empties one sparse slab, if it can, and returns how many entries that moved.
+  size_t compact();
 
   // Creates the entry if `slot` is empty, else rewrites it and keeps its usage. `value` may be the entry's
   // own.

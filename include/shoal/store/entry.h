@@ -19,15 +19,15 @@ inline constexpr Millis kNoExpiry = -1;
 // string or a collection is boxed: it lives on the heap, and a pointer stands in its place.
 class Entry {
  public:
-  static constexpr size_t kMaxSize = 2048;
+  static constexpr size_t kMaxSize = 8192;
+  static constexpr unsigned kCohorts = 7;
 
   // How the key has been used, for eviction and OBJECT.
   struct Usage {
-    // Unix seconds, modulo 2^21 (24 days).
-    uint32_t accessed : 21;
+    // Unix seconds, modulo 2^22 (48 days).
+    uint32_t accessed : 22;
     uint32_t frequency : 8;
     uint32_t hits : 2;
-    uint32_t on_probation : 1;
   };
 
   std::string_view key() const {
@@ -58,6 +58,9 @@ class Entry {
 
   Usage& usage() { return usage_; }
   const Usage& usage() const { return usage_; }
+  // From 1 to kCohorts while the key is on probation, else zero. See Evictor.
+  unsigned cohort() const { return cohort_; }
+  void set_cohort(unsigned cohort) { cohort_ = cohort; }
   // Differs from its database's mark while a snapshot has yet to save the entry.
   bool mark() const { return mark_; }
   void set_mark(bool mark) { mark_ = mark; }
@@ -80,7 +83,8 @@ class Entry {
   bool boxed_ : 1;
   bool edited_ : 1;
   bool mark_ : 1;
-  uint16_t value_size_;
+  uint16_t value_size_ : 13;
+  uint16_t cohort_ : 3;
   Usage usage_;
 };
 

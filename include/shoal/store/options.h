@@ -38,6 +38,12 @@ struct StoreOptions {
   // A set of Event::Class.
   uint32_t announced_events = 0;
 
+  bool evicts() const { return max_memory != 0 && eviction != EvictionPolicy::kNoEviction; }
+  bool evicts_only_expiring() const { return eviction <= EvictionPolicy::kVolatileTtl; }
+  bool evicts_by_use() const {
+    return max_memory != 0 && (counts_frequency() || eviction == EvictionPolicy::kVolatileLru ||
+                               eviction == EvictionPolicy::kAllKeysLru);
+  }
   bool counts_frequency() const {
     return eviction == EvictionPolicy::kVolatileLfu || eviction == EvictionPolicy::kAllKeysLfu;
   }

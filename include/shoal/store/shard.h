@@ -16,6 +16,7 @@
 
 namespace shoal {
 
+class Evictor;
 class Store;
 
 struct ShardCounts {
@@ -23,7 +24,7 @@ struct ShardCounts {
   uint64_t misses = 0;
   uint64_t expired = 0;
   uint64_t evicted = 0;
-  // Entries and values that compaction has moved.
+  // Entries that compaction has moved.
   uint64_t moved = 0;
 };
 
@@ -38,11 +39,15 @@ class alignas(64) Shard {
   };
 
   Shard(Store& store, unsigned index, unsigned databases);
+  Shard(const Shard&) = delete;
+  Shard& operator=(const Shard&) = delete;
+  ~Shard();
 
   unsigned index() const { return index_; }
   Database& database(unsigned database) { return *databases_[database]; }
   const Database& database(unsigned database) const { return *databases_[database]; }
-  size_t bytes() const { return bytes_; }
+  size_t bytes() const { return totals_.bytes + eviction_bytes_; }
+  size_t eviction_bytes() const { return eviction_bytes_; }
   ShardCounts& counts() { return counts_; }
   // Changes since the start, for save points.
   uint64_t changes() const { return changes_; }
@@ -56,7 +61,14 @@ class alignas(64) Shard {
     return {};
   }
   // Counts a use.
-  void touch(Entry& entry, Millis now) const { entry.usage().accessed = access_clock(now); }
+  void touch(Entry& entry, Millis now) const {
+    Entry::Usage usage = entry.usage();
+    if (options_.counts_frequency()) [[unlikely]]
+      usage.frequency = next_frequency(usage, now);
+    usage.accessed = access_clock(now);
+    usage.hits += usage.hits != kMostHits ? 1 : 0;
+    entry.usage() = usage;
+  }
 
   // As Database::write(). The caller follows it with changed().
   Slot write(unsigned database, Slot slot, Key key, const Value& value, const Attributes& attributes,
@@ -72,7 +84,7 @@ class alignas(64) Shard {
     if (database.unsaved(entry)) [[unlikely]]
       snapshot_->save(database, entry);
   }
-  void resize_box(unsigned database, size_t before, size_t after);
+  void resize_box(unsigned database, Key key, size_t before, size_t after);
   void changed(unsigned database, Key key, Event event) {
     ++changes_;
     if (!watchers_.empty() || !waiters_.empty()) [[unlikely]]
@@ -97,11 +109,12 @@ class alignas(64) Shard {
   // Evicts while the server is over its budget. The engine calls it before each command that may take memory.
   void make_room(Millis now);
   // Reports this shard's memory to the Store. The engine calls it before it lets go of the shard.
+  // Like make_room() and maintain(), it may move or remove any entry.
   void settle();
 
   // When maintain() next has work; zero means at once.
   Millis due() const { return chores_due_ < expiry_due_ ? chores_due_ : expiry_due_; }
-  // Does one short slice of expiry, shrinking and saving.
+  // Does one short slice of expiry, eviction, shrinking, compaction and saving.
   void maintain(Millis now);
 
  private:
@@ -111,24 +124,50 @@ class alignas(64) Shard {
     unsigned database = 0;
     uint64_t position = 0;
     Millis earliest = kNever;
+    Millis ended = 0;
     Millis rests_until = 0;
   };
 
+  // The key that was written last, which eviction spares.
+  struct Latest {
+    unsigned database = 0;
+    uint64_t hash = 0;
+    size_t bytes = 0;
+  };
+
+  static uint8_t next_frequency(Entry::Usage usage, Millis now);
+  void note_release(Database& data);
   void expire(unsigned database, Slot slot, Key key);
   void tell_interested(unsigned database, Key key);
   void tell_announcer(unsigned database, Key key, Event event);
   void tell_replaced(unsigned database, const Database& other);
   void schedule_expiry(Millis expiry);
   void sweep_expired(Millis now, Nanos deadline);
-  Millis shrink_tables();
+  Millis shrink_tables(Nanos deadline);
   Millis advance_snapshot(Millis now, Nanos deadline);
+
+  size_t candidates() const;
+  void note_write(unsigned database, Entry& entry, uint64_t hash, bool created, bool had_expiry);
+  void report();
+  void ring(ShardSet shards) const;
+  int64_t assess();
+  void evict(Millis now, int64_t wanted);
+  Millis pay_debt(Millis now, Nanos deadline);
+  Millis prune_evictor(Nanos deadline);
+  Millis compact(Nanos deadline);
 
   Store& store_;
   const StoreOptions& options_;
   unsigned index_;
   std::vector<std::shared_ptr<Database>> databases_;
-  size_t bytes_ = 0;
-  size_t settled_bytes_ = 0;
+  Totals totals_;
+  size_t eviction_bytes_ = 0;
+  size_t reported_bytes_ = 0;
+  size_t bytes_at_last_room_ = 0;
+  Latest latest_;
+  // A database that has been seen to need compaction since the last settle().
+  Database* fragmented_ = nullptr;
+  std::unique_ptr<Evictor> evictor_;
   ShardCounts counts_;
   uint64_t changes_ = 0;
   Millis expiry_due_ = kNever;

@@ -1,11 +1,11 @@
 // All the shards, and the little that they share.
 #pragma once
 
-#include <atomic>
 #include <functional>
 #include <memory>
 #include <vector>
 
+#include "shoal/store/budget.h"
 #include "shoal/store/reaper.h"
 #include "shoal/store/shard.h"
 
@@ -27,6 +27,7 @@ class Store {
   unsigned shard_count() const { return shard_count_; }
   unsigned database_count() const { return database_count_; }
   Shard& shard(unsigned index) const { return *shards_[index]; }
+  Budget& budget() { return budget_; }
   Reaper& reaper() { return reaper_; }
 
   // All are set before the workers start.
@@ -35,25 +36,20 @@ class Store {
   // Called at the end of FLUSHALL, by the holder of every shard.
   std::function<void()> on_full_flush;
 
-  // Shards' memory as last settled, plus buffers. Any thread may ask.
-  int64_t used_bytes() const;
-  // The most that used_bytes() has been when a shard settled.
-  int64_t peak_bytes() const { return peak_bytes_.load(std::memory_order_relaxed); }
-  void reset_peak() { peak_bytes_.store(used_bytes(), std::memory_order_relaxed); }
+  // Shards' memory as last settled, plus buffers, and the most that it has been. Any thread may ask.
+  int64_t used_bytes() const { return budget_.used(); }
+  int64_t peak_bytes() const { return budget_.peak(); }
+  void reset_peak() { budget_.reset_peak(); }
   // Whether a command that may take memory must get the OOM error. Any worker may ask.
-  bool full() const { return options_.max_memory != 0 && used_bytes() > options_.max_memory; }
+  bool full() const { return options_.max_memory != 0 && budget_.full(); }
 
  private:
-  friend Shard;
-
   const StoreOptions& options_;
   unsigned shard_count_;
   unsigned database_count_;
+  Budget budget_;
   Reaper reaper_;
   std::vector<std::unique_ptr<Shard>> shards_;
-  // Relaxed: a figure that orders nothing.
-  alignas(64) std::atomic<int64_t> shard_bytes_ = 0;
-  std::atomic<int64_t> peak_bytes_ = 0;
 };
 
 }  // namespace shoal

@@ -61,28 +61,29 @@ class Table {
   size_t bytes() const { return segment_count_ * Pages::kPageSize; }
 
   Slot find(Key key) const {
-    const uint64_t position = position_of(key.hash);
-    Segment& segment = segment_at(position);
-    const uint8_t tag = Group::tag_of(key.hash);
-    unsigned at = segment.home_of(position);
-    for (unsigned left = Segment::kGroups; left != 0; --left, at = (at + 1) % Segment::kGroups) {
-      const Group& group = segment.groups[at];
-      for (unsigned slots = group.matching(tag); slots != 0; slots &= slots - 1) {
-        const Slot slot = slot_at(segment, at, std::countr_zero(slots));
-        if (slot.entry->key() == key.name) return slot;
-      }
-      if (!group.overflowed()) break;
-    }
-    return {};
+    return probe(position_of(key.hash), Group::tag_of(key.hash),
+                 [&](const Entry& entry) { return entry.key() == key.name; });
+  }
+  Slot find(uint64_t hash) const {
+    return find_if(locator_of(hash), [&](const Entry& entry) { return hash_bytes(entry.key()) == hash; });
   }
 
   // The two cache misses of a lookup, to be asked for in this order and well ahead of it.
-  void prefetch_group(uint64_t hash) const { __builtin_prefetch(&home_group(hash)); }
-  void prefetch_entry(uint64_t hash) const {
-    const Group& group = home_group(hash);
-    if (const unsigned slots = group.matching(Group::tag_of(hash)); slots != 0) {
-      prefetch(group.ref(std::countr_zero(slots)));
-    }
+  void prefetch_group(uint64_t hash) const { __builtin_prefetch(&home_group(position_of(hash))); }
+  void prefetch_entry(uint64_t hash) const { prefetch_match(position_of(hash), Group::tag_of(hash)); }
+
+  // A locator is as much of a hash as it takes to narrow this table down to an entry or two.
+  static constexpr unsigned kLocatorBits = 40;
+  uint64_t locator_of(uint64_t hash) const { return position_of(hash) >> 32 << 8 | Group::tag_of(hash); }
+  template <class Match>
+  Slot find_if(uint64_t locator, const Match& match) const {
+    return probe(position_at(locator), static_cast<uint8_t>(locator), match);
+  }
+  void prefetch_located_group(uint64_t locator) const {
+    __builtin_prefetch(&home_group(position_at(locator)));
+  }
+  void prefetch_located_entry(uint64_t locator) const {
+    prefetch_match(position_at(locator), static_cast<uint8_t>(locator));
   }
 
   // The key must not be there yet. The entry need not be written until the next call.
@@ -102,12 +103,19 @@ class Table {
   uint64_t scan(uint64_t position, size_t& count, FunctionRef<void(Slot)> visit) const;
   // Faster: visits the whole segment around `position`. A merge makes it repeat entries.
   uint64_t walk_segment(uint64_t position, FunctionRef<void(Slot)> visit) const;
+  // Visits one group of that segment, from the slot `first` until `visit` returns false. With `only_due`, it
+  // skips a group in which nothing expires.
+  uint64_t walk_group(uint64_t position, unsigned group, unsigned first, bool only_due,
+                      FunctionRef<bool(Slot)> visit) const;
 
   // Must be called whenever an entry's expiry is set, so that sweep() finds it.
   static void note_expiry(Slot slot, Millis expiry);
   // Visits the expired entries of the segment around `position`, touching only groups that are due, and
   // lowers `earliest` to a bound on the expiry of the rest. `visit` must erase the slot.
   uint64_t sweep(uint64_t position, Millis now, Millis& earliest, FunctionRef<void(Slot)> visit);
+  // The entry that expires first in a random sample of some hundreds, other than `except`. If few entries
+  // expire, it may find none.
+  Slot expiring_soon(Millis now, const Entry* except);
 
   // Whether erasures have left enough room for shrink() to be worth a call.
   bool sparse() const { return sparse_; }
@@ -120,10 +128,28 @@ class Table {
   uint64_t position_of(uint64_t hash) const { return hash * multiplier_; }
   size_t index_of(uint64_t position) const { return position >> 1 >> (63 - depth_); }
   Segment& segment_at(uint64_t position) const { return *directory_[index_of(position)]; }
-  const Group& home_group(uint64_t hash) const {
-    const uint64_t position = position_of(hash);
+  static uint64_t position_at(uint64_t locator) { return locator >> 8 << 32; }
+  const Group& home_group(uint64_t position) const {
     const Segment& segment = segment_at(position);
     return segment.groups[segment.home_of(position)];
+  }
+  template <class Match>
+  Slot probe(uint64_t position, uint8_t tag, const Match& match) const {
+    Segment& segment = segment_at(position);
+    unsigned at = segment.home_of(position);
+    for (unsigned left = Segment::kGroups; left != 0; --left, at = (at + 1) % Segment::kGroups) {
+      const Group& group = segment.groups[at];
+      for (unsigned slots = group.matching(tag); slots != 0; slots &= slots - 1) {
+        const Slot slot = slot_at(segment, at, std::countr_zero(slots));
+        if (match(*slot.entry)) return slot;
+      }
+      if (!group.overflowed()) break;
+    }
+    return {};
+  }
+  void prefetch_match(uint64_t position, uint8_t tag) const {
+    const Group& group = home_group(position);
+    if (const unsigned slots = group.matching(tag); slots != 0) prefetch(group.ref(std::countr_zero(slots)));
   }
   Slot slot_at(Segment& segment, unsigned group, unsigned index) const {
     return {reinterpret_cast<Entry*>(pages_.address(segment.groups[group].ref(index))), &segment,
@@ -136,6 +162,9 @@ class Table {
   }
   template <class Visit>
   void for_each_slot(Segment& segment, const Visit& visit) const;
+
+  template <class Visit>
+  void review_group(Segment& segment, unsigned at, const Visit& keep);
 
   Slot place(uint64_t hash, Ref entry);
   void add_segment(uint64_t start, uint32_t depth, int64_t epoch);

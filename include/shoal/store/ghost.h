@@ -1,0 +1,64 @@
+// Remembers which keys were evicted lately, in two bytes each.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <cstdlib>
+#include <memory>
+#include <new>
+
+namespace shoal {
+
+// Each bucket is a short queue of fingerprints, so the whole forgets in about the order that it learnt, and a
+// fingerprint's place tells its age.
+class Ghost {
+ public:
+  static constexpr unsigned kAges = 8;
+
+  size_t bytes() const { return bucket_count_ * sizeof(Bucket); }
+
+  // Makes room for about `keys`. A large change in that number forgets everything.
+  void fit(size_t keys) {
+    const size_t wanted = keys / kAges + 1;
+    if (2 * wanted <= 3 * bucket_count_ && 2 * bucket_count_ <= 3 * wanted) return;
+    // Unlike a vector, calloc leaves fresh pages untouched, so a large ghost costs no pause.
+    buckets_.reset(static_cast<Bucket*>(std::calloc(wanted, sizeof(Bucket))));
+    bucket_count_ = buckets_ ? wanted : 0;
+  }
+
+  void prefetch(uint64_t hash) const {
+    if (bucket_count_ != 0) __builtin_prefetch(&bucket_of(hash));
+  }
+
+  void add(uint64_t hash) {
+    if (bucket_count_ == 0) return;
+    Bucket& bucket = bucket_of(hash);
+    std::copy_backward(bucket.begin(), bucket.end() - 1, bucket.end());
+    bucket[0] = fingerprint_of(hash);
+  }
+
+  // Forgets the key, and returns its age from 0, or kAges if it was not there.
+  unsigned take(uint64_t hash) {
+    if (bucket_count_ == 0) return kAges;
+    Bucket& bucket = bucket_of(hash);
+    auto* const found = std::find(bucket.begin(), bucket.end(), fingerprint_of(hash));
+    if (found != bucket.end()) *found = 0;
+    return static_cast<unsigned>(found - bucket.begin());
+  }
+
+ private:
+  using Bucket = std::array<uint16_t, kAges>;
+  struct Free {
+    void operator()(Bucket* buckets) const { std::free(buckets); }
+  };
+
+  // Neither uses the bits that pick the shard, which all of its keys share.
+  static uint16_t fingerprint_of(uint64_t hash) { return std::max<uint16_t>(static_cast<uint16_t>(hash), 1); }
+  Bucket& bucket_of(uint64_t hash) const { return buckets_[(hash >> 32) * bucket_count_ >> 32]; }
+
+  std::unique_ptr<Bucket[], Free> buckets_;
+  size_t bucket_count_ = 0;
+};
+
+}  // namespace shoal

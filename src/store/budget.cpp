@@ -1,0 +1,101 @@
+// The server's one memory budget, and who must evict to keep it.
+#include "shoal/store/budget.h"
+
+#include <algorithm>
+#include <array>
+
+#include "shoal/base/heap.h"
+
+namespace shoal {
+namespace {
+
+constexpr auto kRelaxed = std::memory_order_relaxed;
+
+// Rounded up, so that a part that is not zero gets something.
+int64_t share_of(int64_t amount, int64_t part, int64_t whole) {
+  return static_cast<int64_t>((__int128_t{amount} * part + whole - 1) / whole);
+}
+
+}  // namespace
+
+int64_t Budget::used() const { return shard_bytes_.load(kRelaxed) + heap::buffer_bytes(); }
+
+bool Budget::full() const {
+  if (options_.max_memory == 0 || excess() <= 0) return false;
+  return std::all_of(accounts_.begin(), accounts_.end(),
+                     [&](const Account& account) { return candidates(account) == 0; });
+}
+
+int64_t Budget::quantum() const { return std::clamp<int64_t>(options_.max_memory / 1024, 1, 1 << 20); }
+
+void Budget::report(unsigned shard, int64_t change, const Totals& totals, size_t latest_bytes) {
+  Account& account = accounts_[shard];
+  account.bytes.store(totals.bytes, kRelaxed);
+  account.keys.store(totals.keys, kRelaxed);
+  account.expiring.store(totals.expiring, kRelaxed);
+  account.latest_bytes.store(latest_bytes, kRelaxed);
+  if (change == 0) return;
+  const int64_t now_used = shard_bytes_.fetch_add(change, kRelaxed) + change + heap::buffer_bytes();
+  int64_t known = peak();
+  while (now_used > known && !peak_.compare_exchange_weak(known, now_used, kRelaxed)) {
+  }
+}
+
+void Budget::claim_latest(unsigned shard, size_t latest_bytes) {
+  if (!small(latest_bytes)) latest_large_writer_.store(shard, kRelaxed);
+}
+
+bool Budget::spares_latest(unsigned shard) const {
+  const size_t bytes = accounts_[shard].latest_bytes.load(kRelaxed);
+  if (bytes == 0 || static_cast<int64_t>(bytes) > options_.max_memory - grace()) return false;
+  return small(bytes) || latest_large_writer_.load(kRelaxed) == shard;
+}
+
+size_t Budget::candidates(const Account& account) const {
+  if (!options_.evicts()) return 0;
+  return (options_.evicts_only_expiring() ? account.expiring : account.keys).load(kRelaxed);
+}
+
+int64_t Budget::evictable(unsigned shard) const {
+  const Account& account = accounts_[shard];
+  const int64_t spared = spares_latest(shard) ? 1 : 0;
+  const int64_t count = static_cast<int64_t>(candidates(account)) - spared;
+  if (count <= 0) return 0;
+  const int64_t keys = static_cast<int64_t>(account.keys.load(kRelaxed)) - spared;
+  const auto bytes = static_cast<int64_t>(account.bytes.load(kRelaxed) -
+                                          (spared != 0 ? account.latest_bytes.load(kRelaxed) : 0));
+  return std::max<int64_t>(count < keys ? share_of(bytes, count, keys) : bytes, 1);
+}
+
+ShardSet Budget::levy(unsigned shard) {
+  // Two levies at once would each ask for the whole excess.
+  const std::lock_guard lock(levying_);
+  const ShardSet everyone = ShardSet::all(static_cast<unsigned>(accounts_.size()));
+  std::array<int64_t, kMaxShards> weights{};
+  int64_t total = 0;
+  int64_t owed = 0;
+  for (const unsigned each : everyone) {
+    total += weights[each] = evictable(each);
+    // Nobody owes, or is owed, more than it has.
+    const int64_t before = debt(each);
+    const int64_t kept = std::clamp(before, -weights[each], weights[each]);
+    if (kept != before) pay(each, before - kept);
+    owed += kept;
+  }
+  if (total == 0) return {};
+
+  const int64_t uncovered = excess() - owed;
+  const int64_t amount = uncovered > -lead() ? std::max<int64_t>(uncovered, 0) + quantum() : 0;
+  for (const unsigned each : everyone) pay(each, -share_of(amount, weights[each], total));
+
+  // A busy shard pays as it writes, so it is left alone unless it lags or the caller cannot cover the excess.
+  const bool covered = debt(shard) >= excess();
+  ShardSet debtors;
+  for (const unsigned each : everyone) {
+    if (each == shard || debt(each) <= (covered ? share_of(lead() / 2, weights[each], total) : 0)) continue;
+    if (!accounts_[each].told.exchange(true, kRelaxed)) debtors.add(each);
+  }
+  return debtors;
+}
+
+}  // namespace shoal
