@@ -1,0 +1,196 @@
+// Several workers on one thread, stepped in an order that a seed decides, so that any run can be replayed.
+#pragma once
+
+#include <algorithm>
+#include <deque>
+#include <functional>
+#include <list>
+#include <random>
+#include <string>
+
+#include "shoal/engine/driver.h"
+#include "shoal/engine/planner.h"
+#include "support/fixture.h"
+
+namespace shoal::test {
+
+// A worker that has gone to sleep runs again only if it is woken or has asked for a timeout, so a lost
+// wake-up shows as a request that is never answered. A lookup that misses hands control back to the
+// scheduler, which lets other workers act in the middle of a part or a loan.
+class Simulation final : private Announcer {
+ public:
+  struct Peer : Client {
+    // Inline commands. Each request is sent once the last has been answered in full.
+    std::deque<std::string> requests;
+    std::vector<std::string> replies;
+    // The steps at which each was sent and answered.
+    std::vector<uint64_t> sent_at;
+    std::vector<uint64_t> answered_at;
+    // The step from which it is gone, whatever it is waiting for.
+    uint64_t leaves_at = UINT64_MAX;
+
+    std::string_view input;
+    Chain output;
+    bool waiting = false;
+    bool in_batch = false;
+  };
+
+  Simulation(unsigned shards, size_t ring_capacity, uint64_t seed)
+      : data(shards), engine_(data.store, ring_capacity), random_(seed) {
+    data.options.announced_events = Event::kKeyMiss;
+    data.store.announcer = this;
+    for (unsigned index = 0; index < shards; ++index) workers_.emplace_back(*this, index);
+  }
+
+  uint64_t below(uint64_t bound) { return random_() % bound; }
+
+  Peer& connect() {
+    Worker& worker = workers_[below(workers_.size())];
+    Peer& peer = worker.peers.emplace_back();
+    peer.session.doorbell = &worker;
+    return peer;
+  }
+
+  // Returns whether every worker has fallen asleep within `most_steps`.
+  bool run(uint64_t most_steps) {
+    while (steps_ < most_steps) {
+      if (!step()) return true;
+    }
+    return false;
+  }
+
+  void shut_down() { workers_.clear(); }
+
+  Driver::Counts total() {
+    Driver::Counts sum;
+    for (Worker& worker : workers_) {
+      sum.loans += worker.driver.counts().loans;
+      sum.parts_for_others += worker.driver.counts().parts_for_others;
+    }
+    return sum;
+  }
+
+  Fixture data;
+
+ private:
+  struct Worker final : Runner, Waker, Doorbell {
+    Worker(Simulation& owner, unsigned number)
+        : simulation(owner),
+          index(number),
+          driver(owner.engine_, number, owner.data.services, *this),
+          planner(owner.data.store, owner.data.services, *this) {
+      statistics.commands.resize(owner.data.commands.rows().size());
+      owner.engine_.seats[number].waker = this;
+    }
+
+    void wake() override { woken = true; }
+    void ring(uint64_t /*client_id*/) override {
+      has_mail = true;
+      simulation.engine_.wake_if_away(index);
+    }
+    void run_later(ShardSet shards, Task task) override { driver.submit(shards, std::move(task)); }
+
+    bool gone(const Peer& peer) const { return simulation.steps_ >= peer.leaves_at; }
+    bool runnable(const Peer& peer) const {
+      return !peer.in_batch && !peer.session.waiter && !gone(peer) &&
+             (peer.waiting || peer.replies.size() < peer.requests.size());
+    }
+
+    void plan() {
+      std::unique_ptr<Batch> batch = driver.new_batch();
+      for (Peer& peer : peers) {
+        if (!runnable(peer) || simulation.below(3) == 0) continue;
+        if (!std::exchange(peer.waiting, true)) {
+          peer.input = peer.requests[peer.replies.size()];
+          peer.sent_at.push_back(simulation.steps_);
+        }
+        const auto quota = static_cast<unsigned>(1 + simulation.below(8));
+        peer.input.remove_prefix(planner.plan(*batch, peer, peer.input, quota).consumed);
+        peer.in_batch = true;
+      }
+      driver.submit(std::move(batch));
+    }
+
+    void collect() {
+      driver.collect([](Batch& batch) {
+        for (const Batch::Run& run : batch.runs) {
+          auto& peer = static_cast<Peer&>(*run.client);
+          batch.stitch(run, peer.output);
+          peer.in_batch = false;
+        }
+      });
+      has_mail = false;
+      for (Peer& peer : peers) {
+        if (!peer.in_batch) attend(peer);
+      }
+    }
+
+    void attend(Peer& peer) {
+      Session& session = peer.session;
+      if (session.waiter && gone(peer) && session.waiter->claim()) {
+        session.waiter.reset();
+        peer.waiting = false;
+      }
+      if (session.mailbox && session.mailbox->collect(peer.output)) session.waiter.reset();
+      if (!peer.waiting || session.waiter || !peer.input.empty()) return;
+      peer.waiting = false;
+      peer.replies.push_back(std::exchange(peer.output, Chain()).flatten());
+      peer.answered_at.push_back(simulation.steps_);
+    }
+
+    void sleep() {
+      // A timeout passes whenever the scheduler next picks this worker.
+      const bool timed = driver.leave(0, false) != kNever;
+      woken |= timed || has_mail ||
+               std::any_of(peers.begin(), peers.end(), [&](const Peer& peer) { return runnable(peer); });
+    }
+
+    // One quarter of a turn.
+    void step() {
+      stepping = true;
+      switch (std::exchange(phase, (phase + 1) % 4)) {
+        case 0:
+          woken = false;
+          driver.arrive();
+          plan();
+          break;
+        case 1: driver.work(); break;
+        case 2: collect(); break;
+        default: sleep();
+      }
+      stepping = false;
+    }
+
+    Simulation& simulation;
+    unsigned index;
+    std::list<Peer> peers;
+    Driver driver;
+    Planner planner;
+    int phase = 0;
+    bool woken = true;
+    bool has_mail = false;
+    bool stepping = false;
+  };
+
+  bool step() {
+    std::vector<Worker*> able;
+    for (Worker& worker : workers_) {
+      if (!worker.stepping && (worker.phase != 0 || worker.woken)) able.push_back(&worker);
+    }
+    if (able.empty()) return false;
+    ++steps_;
+    able[below(able.size())]->step();
+    return true;
+  }
+
+  void announce(unsigned /*database*/, std::string_view /*key*/, Event /*event*/) override {
+    for (uint64_t count = below(24); count != 0; --count) step();
+  }
+
+  Engine engine_;
+  std::mt19937_64 random_;
+  std::deque<Worker> workers_;
+  uint64_t steps_ = 0;
+};
+
+}  // namespace shoal::test
