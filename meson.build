@@ -19,6 +19,9 @@ dependencies = [
   dependency('openssl'),
   dependency('libsystemd'),
   dependency('lua5.1-c++'),
+  # These two take Lua's symbols from the program. Their pkg-config files would add its C build.
+  cpp.find_library('lua5.1-bitop'),
+  cpp.find_library('lua5.1-cjson'),
 ]
 # Sanitizers bring their own allocator.
 if get_option('b_sanitize') == 'none'

@@ -1,28 +1,166 @@
-// SCRIPT FLUSH, ahead of the commands that fill the cache.
+// EVAL, EVALSHA and SCRIPT.
 #include "shoal/commands/call.h"
+#include "shoal/config/settings.h"
+#include "shoal/script/interpreter.h"
+#include "shoal/script/scripts.h"
 
-namespace shoal {
+namespace shoal::script {
 namespace {
+
+Words read_keys(Arguments& args) {
+  const int64_t count = args.integer();
+  if (count < 0) fail("ERR Number of keys can't be negative");
+  if (static_cast<size_t>(count) > args.remaining())
+    fail("ERR Number of keys can't be greater than number of args");
+  return args.take(static_cast<size_t>(count));
+}
+
+// EVAL script numkeys [key ...] [arg ...], and EVAL_RO
+void evaluate(Call& call) {
+  const std::string_view text = call.args.text();
+  const Words keys = read_keys(call.args);
+  Interpreter& interpreter = call.services.get<Scripts>().interpreter();
+  interpreter.run(call, interpreter.load(text), keys, call.args.rest());
+}
+
+// EVALSHA sha1 numkeys [key ...] [arg ...], and EVALSHA_RO
+void evaluate_cached(Call& call) {
+  const std::string_view name = call.args.text();
+  if (name.size() != Digest::kSize) fail(kNoSuchScript);
+  const Words keys = read_keys(call.args);
+  Interpreter& interpreter = call.services.get<Scripts>().interpreter();
+  interpreter.run(call, interpreter.find(Digest::from_text(name)), keys, call.args.rest());
+}
+
+Reach reach_of_script(Words /*words*/, const Services& services) {
+  return services.get<Scripts>().settings().script_declared_keys ? Reach::kKeys : Reach::kAllShards;
+}
+
+// A script that is not cached yet may be by its turn, through an EVAL just before it on another shard. Taking
+// every shard makes it wait for that.
+Reach reach_of_cached(Words words, const Services& services) {
+  const bool parallel = reach_of_script(words, services) == Reach::kKeys &&
+                        words[1].size() == Digest::kSize &&
+                        services.get<Scripts>().knows(Digest::from_text(words[1]));
+  return parallel ? Reach::kKeys : Reach::kAllShards;
+}
+
+// SCRIPT LOAD script
+void script_load(Call& call) {
+  call.reply.bulk(call.services.get<Scripts>().interpreter().load(call.args.text()).source->digest.view());
+}
+
+// SCRIPT EXISTS sha1 [sha1 ...]
+void script_exists(Call& call) {
+  const Scripts& scripts = call.services.get<Scripts>();
+  call.reply.array(call.args.remaining());
+  for (const std::string_view name : call.args.rest())
+    call.reply.integer(name.size() == Digest::kSize && scripts.find(Digest::from_text(name)) != nullptr ? 1
+                                                                                                        : 0);
+}
 
 // SCRIPT FLUSH [ASYNC|SYNC]
 void script_flush(Call& call) {
   if (!call.args.accept("async")) call.args.accept("sync");
   if (!call.args.done()) fail("ERR SCRIPT FLUSH only support SYNC|ASYNC option");
+  call.services.get<Scripts>().flush();
   call.reply.ok();
 }
 
+// SCRIPT KILL
+void script_kill(Call& call) {
+  call.services.get<Scripts>().busy().kill();
+  call.reply.ok();
+}
+
+// SCRIPT DEBUG YES|SYNC|NO
+void script_debug(Call& call) {
+  if (call.args.accept("yes") || call.args.accept("sync")) fail("ERR The Lua debugger is not supported");
+  if (!call.args.accept("no")) fail("ERR Use SCRIPT DEBUG YES/SYNC/NO");
+  call.reply.ok();
+}
+
+constexpr uint32_t kEvalFlags = kNoScript | kStale | kSkipMonitor | kNoMandatoryKeys;
+constexpr KeySpec kAnyUse = keys_counted_at(2, kRw | kAccess | kUpdate);
+constexpr KeySpec kReadUse = keys_counted_at(2, kRo | kAccess);
+constexpr std::string_view kTextSyntax = "script numkeys [key ...] [arg ...]";
+constexpr std::string_view kDigestSyntax = "sha1 numkeys [key ...] [arg ...]";
+
 constexpr Command kRows[] = {
-    {.name = "script", .arity = -2, .summary = "Manages the cache of scripts."},
+    {.name = "eval",
+     .run = evaluate,
+     .arity = -3,
+     .flags = kEvalFlags,
+     .keys = {kAnyUse},
+     .find_reach = reach_of_script,
+     .syntax = kTextSyntax,
+     .summary = "Runs a Lua script as one step, and caches it.",
+     .difference = "A script's memory is bounded by script-max-memory."},
+    {.name = "eval_ro",
+     .run = evaluate,
+     .arity = -3,
+     .flags = kEvalFlags | kReadOnly,
+     .keys = {kReadUse},
+     .find_reach = reach_of_script,
+     .syntax = kTextSyntax,
+     .summary = "As EVAL, but the script may not write."},
+    {.name = "evalsha",
+     .run = evaluate_cached,
+     .arity = -3,
+     .flags = kEvalFlags,
+     .keys = {kAnyUse},
+     .find_reach = reach_of_cached,
+     .syntax = kDigestSyntax,
+     .summary = "Runs a cached script, named by its SHA-1."},
+    {.name = "evalsha_ro",
+     .run = evaluate_cached,
+     .arity = -3,
+     .flags = kEvalFlags | kReadOnly,
+     .keys = {kReadUse},
+     .find_reach = reach_of_cached,
+     .syntax = kDigestSyntax,
+     .summary = "As EVALSHA, but the script may not write."},
+    {.name = "script", .arity = -2, .summary = "Manages cached and running scripts."},
+    {.name = "script|debug",
+     .run = script_debug,
+     .arity = 3,
+     .flags = kNoScript,
+     .reach = Reach::kSession,
+     .syntax = "YES|SYNC|NO",
+     .summary = "Accepts NO, since there is no debugger to turn on.",
+     .difference = "YES and SYNC are errors."},
+    {.name = "script|exists",
+     .run = script_exists,
+     .arity = -3,
+     .flags = kNoScript,
+     .reach = Reach::kAllShards,
+     .syntax = "sha1 [sha1 ...]",
+     .summary = "Tells which of the scripts are cached."},
     {.name = "script|flush",
      .run = script_flush,
      .arity = -2,
      .flags = kNoScript,
      .reach = Reach::kAllShards,
      .syntax = "[ASYNC|SYNC]",
-     .summary = "Forgets every cached script."},
+     .summary = "Forgets every cached script.",
+     .difference = "ASYNC frees the memory at once too."},
+    {.name = "script|kill",
+     .run = script_kill,
+     .arity = 2,
+     .flags = kNoScript | kAllowBusy,
+     .reach = Reach::kSession,
+     .summary = "Ends a busy script that has not written.",
+     .difference = "Before busy-reply-threshold has passed, it answers NOTBUSY instead of waiting."},
+    {.name = "script|load",
+     .run = script_load,
+     .arity = 3,
+     .flags = kNoScript | kStale,
+     .reach = Reach::kAllShards,
+     .syntax = "script",
+     .summary = "Caches a script without running it, and returns its SHA-1."},
 };
 
 const Family kFamily("scripting", kAclScripting, kRows);
 
 }  // namespace
-}  // namespace shoal
+}  // namespace shoal::script

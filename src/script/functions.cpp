@@ -3,7 +3,7 @@
 
 #include "shoal/commands/call.h"
 
-namespace shoal {
+namespace shoal::script {
 namespace {
 
 void unsupported(Call& /*call*/) { fail("ERR Functions are not supported. Use EVAL or SCRIPT LOAD."); }
@@ -81,4 +81,4 @@ constexpr Command kRows[] = {
 const Family kFamily("scripting", kAclScripting, kRows);
 
 }  // namespace
-}  // namespace shoal
+}  // namespace shoal::script

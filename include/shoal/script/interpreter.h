@@ -1,0 +1,69 @@
+// One thread's Lua state, and the scripts compiled in it.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+
+#include "shoal/base/hash.h"
+#include "shoal/commands/call.h"
+#include "shoal/script/source.h"
+#include "shoal/script/workspace.h"
+
+namespace shoal::script {
+
+class Scripts;
+
+class Interpreter {
+ public:
+  // Valid until the end of the next run.
+  struct Program {
+    const Source* source = nullptr;
+    // In Lua's registry.
+    int function = 0;
+  };
+
+  explicit Interpreter(Scripts& scripts) : scripts_(scripts) {}
+  Interpreter(const Interpreter&) = delete;
+  Interpreter& operator=(const Interpreter&) = delete;
+  ~Interpreter() { close(); }
+
+  // Caches the script if it is new. Throws Error if it does not compile.
+  Program load(std::string_view text);
+  // Throws NOSCRIPT.
+  Program find(const Digest& digest);
+  // Writes the script's result, or its error, as the reply to `call`.
+  void run(Call& call, Program program, Words keys, Words arguments);
+
+  size_t bytes() const { return workspace_.used; }
+
+ private:
+  struct Job;
+  using Programs = std::unordered_map<std::string_view, Program, StringHash>;
+
+  static int run_job(lua_State* lua);
+  static int describe_error(lua_State* lua);
+
+  void open();
+  void close();
+  size_t memory_limit() const;
+  int compile(const Source& source);
+  Program remember(const Source& source, int function);
+  void write_error(Call& call, const Job& job, int status);
+  void tidy(bool sound);
+
+  Scripts& scripts_;
+  Workspace workspace_;
+  lua_State* lua_ = nullptr;
+  Chain replies_;
+  Job* job_ = nullptr;
+  // The second spares EVAL the SHA-1 of a script that it has met.
+  Programs by_digest_;
+  Programs by_text_;
+  size_t live_bytes_ = 0;
+};
+
+inline constexpr std::string_view kNoSuchScript = "NOSCRIPT No matching script. Please use EVAL.";
+
+}  // namespace shoal::script

@@ -1,0 +1,56 @@
+// One run of a script: what it may do, and the commands that it sends.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "shoal/commands/call.h"
+#include "shoal/script/source.h"
+#include "shoal/script/watchdog.h"
+
+namespace shoal::script {
+
+class Scripts;
+
+class Run {
+ public:
+  // `call` is the EVAL, and `replies` a chain for the replies to the script's commands.
+  Run(Call& call, const Source& source, Words keys, Chain& replies);
+
+  // The error that the whole script gets instead of running.
+  std::optional<std::string_view> refusal() const;
+
+  // Runs a command, or refuses it. Its reply, in RESP, is valid until the next one.
+  std::string_view send(Words words);
+  // Whether the user may run it. Throws Error if it is no command.
+  bool permits(Words words) const;
+
+  Protocol protocol() const { return inner_.reply.protocol(); }
+  void set_protocol(Protocol protocol) { inner_.reply.set_protocol(protocol); }
+  Watchdog& watchdog() { return watchdog_; }
+
+ private:
+  Run(Call& call, const Source& source, Words keys, Chain& replies, Scripts& scripts);
+
+  std::optional<std::string> admit(const Command* command, Words words);
+  std::optional<std::string> check_declared(const Command& command, Words words);
+  bool declared(std::string_view key);
+  bool save_failing() const;
+
+  Call inner_;
+  const Source& source_;
+  Words keys_;
+  std::vector<std::string_view> sorted_keys_;
+  std::string flat_reply_;
+  Watchdog watchdog_;
+  bool read_only_command_;
+  bool declared_only_;
+  // As the script began: one that is let in must be able to finish.
+  bool memory_full_;
+};
+
+inline constexpr std::string_view kKilled = "ERR Script killed by user with SCRIPT KILL...";
+
+}  // namespace shoal::script

@@ -1,0 +1,79 @@
+// Keeps the server answering while a script runs long, and lets SCRIPT KILL end it.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <mutex>
+#include <string_view>
+#include <vector>
+
+#include "shoal/base/clock.h"
+
+namespace shoal {
+class Conditions;
+class Runner;
+}  // namespace shoal
+
+namespace shoal::script {
+
+class Watchdog;
+
+// The scripts that have passed busy-reply-threshold. Any thread may use it.
+class BusyScripts {
+ public:
+  explicit BusyScripts(Conditions& conditions) : conditions_(conditions) {}
+
+  void add(Watchdog& watchdog);
+  void remove(Watchdog& watchdog);
+  // Kills those that have not written. Throws NOTBUSY or UNKILLABLE if there is none.
+  void kill();
+
+ private:
+  Conditions& conditions_;
+  std::mutex mutex_;
+  std::vector<Watchdog*> watchdogs_;
+};
+
+// Lives as long as one run of a script.
+class Watchdog {
+ public:
+  // A `threshold` of zero is never passed.
+  Watchdog(BusyScripts& busy_scripts, Runner& runner, Millis threshold, std::string_view name)
+      : busy_scripts_(busy_scripts), runner_(runner), threshold_(threshold), name_(name) {}
+  Watchdog(const Watchdog&) = delete;
+  Watchdog& operator=(const Watchdog&) = delete;
+  ~Watchdog() {
+    if (busy_) busy_scripts_.remove(*this);
+  }
+
+  // The script's thread calls it every few microseconds. Time counts from the first call, so most short
+  // scripts never read the clock.
+  void tick();
+
+  bool killed() const { return state() == State::kKilled; }
+  bool has_written() const { return state() == State::kWriting; }
+  // A script either writes or is killed, whichever is asked for first. Each tells whether it got its way.
+  bool begin_writing() { return has_written() || leave_reading_for(State::kWriting); }
+  bool kill() { return killed() || leave_reading_for(State::kKilled); }
+
+ private:
+  enum class State : uint8_t { kReading, kWriting, kKilled };
+
+  // Relaxed: the state is all that the two threads share.
+  State state() const { return state_.load(std::memory_order_relaxed); }
+  bool leave_reading_for(State next) {
+    State expected = State::kReading;
+    return state_.compare_exchange_strong(expected, next, std::memory_order_relaxed);
+  }
+
+  BusyScripts& busy_scripts_;
+  Runner& runner_;
+  Millis threshold_;
+  std::string_view name_;
+  Nanos started_ = 0;
+  Nanos last_served_ = 0;
+  bool busy_ = false;
+  std::atomic<State> state_ = State::kReading;
+};
+
+}  // namespace shoal::script

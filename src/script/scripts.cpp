@@ -1,0 +1,82 @@
+// What all scripts share: the cache of their sources, and the interpreters.
+#include "shoal/script/scripts.h"
+
+#include <algorithm>
+
+#include "shoal/script/interpreter.h"
+
+namespace shoal::script {
+namespace {
+
+uint64_t next_generation() {
+  static std::atomic<uint64_t> last = 0;
+  return last.fetch_add(1, std::memory_order_relaxed) + 1;
+}
+
+}  // namespace
+
+Scripts::Scripts(const Settings& settings, Conditions& conditions)
+    : settings_(settings), busy_(conditions), generation_(next_generation()) {}
+
+Scripts::~Scripts() = default;
+
+const Source* Scripts::find(const Digest& digest) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = sources_.find(digest.view());
+  return found != sources_.end() ? found->second.get() : nullptr;
+}
+
+const Source& Scripts::add(std::unique_ptr<const Source> source) {
+  const std::lock_guard lock(mutex_);
+  const std::string_view name = source->digest.view();
+  const auto [place, added] = sources_.try_emplace(name, std::move(source));
+  if (added) source_bytes_ += sizeof(Source) + place->second->text.size();
+  return *place->second;
+}
+
+bool Scripts::knows(const Digest& digest) const {
+  struct Sighting {
+    uint64_t generation = 0;
+    Digest digest;
+  };
+  thread_local std::array<Sighting, 64> sightings;
+
+  const auto slot = static_cast<size_t>(digest.digits[0] * 17 + digest.digits[1]);
+  Sighting& sighting = sightings[slot % sightings.size()];
+  const uint64_t current = generation();
+  if (sighting.generation == current && sighting.digest.view() == digest.view()) return true;
+  if (find(digest) == nullptr) return false;
+  sighting = {current, digest};
+  return true;
+}
+
+Interpreter& Scripts::interpreter() {
+  thread_local Interpreter* own = nullptr;
+  thread_local uint64_t own_generation = 0;
+  if (own_generation != generation()) {
+    const std::lock_guard lock(mutex_);
+    own = interpreters_.emplace_back(std::make_unique<Interpreter>(*this)).get();
+    own_generation = generation();
+  }
+  return *own;
+}
+
+void Scripts::flush() {
+  const std::lock_guard lock(mutex_);
+  interpreters_.clear();
+  sources_ = decltype(sources_)();
+  source_bytes_ = 0;
+  generation_.store(next_generation(), std::memory_order_relaxed);
+}
+
+Scripts::Usage Scripts::usage() const {
+  const std::lock_guard lock(mutex_);
+  Usage usage{.cached = sources_.size(), .cached_bytes = source_bytes_};
+  for (const auto& each : interpreters_) {
+    usage.largest_interpreter_bytes = std::max(usage.largest_interpreter_bytes, each->bytes());
+    usage.interpreter_bytes += each->bytes();
+  }
+  return usage;
+}
+
+}  // namespace shoal::script
