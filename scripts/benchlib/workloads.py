@@ -87,6 +87,9 @@ WORKLOADS = {
     "zadd-p32": Workload("ZADD zset 1 KEY", share_of_keys=0.1, before_all=nothing),
     "script-p32": Workload(f"EVALSHA {RATE_LIMIT_DIGEST} 1 KEY 60", share_of_keys=0.1,
                            before_all=rate_limit_script),
+    "script-declared-p32": Workload(f"EVALSHA {RATE_LIMIT_DIGEST} 1 KEY 60", share_of_keys=0.1,
+                                    before_all=rate_limit_script,
+                                    shoal_flags=("--script-declared-keys", "yes")),
 }
 
 # Each gives the part of --keys to store, and the commands that store them.
