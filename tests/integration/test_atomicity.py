@@ -65,6 +65,17 @@ def test_a_reader_who_sees_a_later_write_of_a_pipeline_sees_its_earlier_ones(ser
     contend(server, write, read)
 
 
+def test_lone_reads_do_not_overtake_a_write_that_another_shard_has_shown(server):
+    def write(client, number):
+        client.pipeline([["INCR", key] for key in KEYS] * 20)
+
+    def read(client):
+        counts = [int(client.call("GET", key) or 0) for key in reversed(KEYS)]
+        assert counts == sorted(counts)
+
+    contend(server, write, read, readers=4)
+
+
 def test_a_write_is_visible_to_everyone_once_it_is_answered(server):
     writer, readers = server.connect(), [server.connect() for _ in range(4)]
     for number in range(300):
