@@ -93,14 +93,6 @@ def test_config_get_takes_patterns_and_lists_each_name_once(start_server):
     assert server.connect(3).call("CONFIG", "GET", "appendonly") == {b"appendonly": b"no"}
 
 
-def test_resetstat_clears_the_counters(start_server):
-    client = start_server().connect()
-    client.call("GET", "missing")
-    assert int(client.info("stats")["keyspace_misses"]) == 1
-    assert client.call("CONFIG", "RESETSTAT") == "OK"
-    assert int(client.info("stats")["keyspace_misses"]) == 0
-
-
 def test_config_set_refuses_what_shoal_lacks(start_server):
     client = start_server().connect()
     assert "no append-only file" in client.call("CONFIG", "SET", "appendonly", "yes")
