@@ -1,11 +1,100 @@
-// Runs one command, and counts it.
+// Runs one command, and counts and times it.
+//
+// Reading the clock twice would add half to the cost of a GET. So a quick request, one that is short and
+// whose work does not grow with the data, is only sampled while its command is busy. All others are timed.
 #include "shoal/commands/execute.h"
 
+#include <algorithm>
+#include <ctime>
+
 #include "shoal/base/error.h"
+#include "shoal/commands/conditions.h"
 #include "shoal/commands/runner.h"
 
 namespace shoal {
 namespace {
+
+// A quick request has at most so many words, each shorter than kLongWord, which is a power of two.
+constexpr uint32_t kQuickWords = 16;
+constexpr uint32_t kQuickSplitWords = 1024;
+constexpr size_t kLongWord = 16384;
+// Under a lower slow-log threshold a quick request could be slow, so every one is timed.
+constexpr Nanos kLeastSlowToSample = 1'000'000;
+// A command is busy if it comes this often, and then skips about kMostSkips calls between samples.
+constexpr Nanos kBusyInterval = 20'000;
+constexpr uint64_t kMostSkips = 128;
+// How often a worker has a split command run whole, to time it.
+constexpr Nanos kSplitSampleInterval = 100'000'000;
+
+uint32_t most_quick_words(const Command& command) {
+  if (command.split != Split::kNone) return kQuickSplitWords;
+  // Redis files these under @slow, since overwriting a large value holds it up.
+  const bool sets = command.name == "set" || command.name == "setex" || command.name == "psetex";
+  if (!command.has(kFast) && !sets) return 0;
+  return command.syntax.ends_with("[count]") ? static_cast<uint32_t>(-command.arity) : kQuickWords;
+}
+
+bool quick(const CommandCounts& counts, Words words) {
+  if (words.size() > counts.quick_words) return false;
+  size_t lengths = 0;
+  for (const std::string_view word : words.subspan(1)) lengths |= word.size();
+  return lengths < kLongWord;
+}
+
+CommandCounts& counts_of(Statistics& statistics, const Command& command) {
+  CommandCounts& counts = statistics.commands[command.id];
+  if (counts.calls == 0) counts.quick_words = most_quick_words(command);
+  return counts;
+}
+
+// A few milliseconds behind monotonic_nanos(), at a fraction of its cost.
+Nanos coarse_nanos() {
+  timespec now{};
+  clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+  return now.tv_sec * 1'000'000'000 + now.tv_nsec;
+}
+
+// The gaps between samples widen a call at a time, so that a short burst leaves few later calls untimed. They
+// vary, so that they cannot fall in step with a client's pattern.
+void plan_next_sample(CommandCounts& counts, uint64_t weight, Nanos now) {
+  const bool busy = now - std::exchange(counts.last_sample, now) < kBusyInterval * static_cast<Nanos>(weight);
+  const uint64_t longest = kMostSkips / 2 + static_cast<uint64_t>(now) % kMostSkips;
+  counts.skips = busy ? static_cast<uint32_t>(std::min(weight, longest)) : 0;
+}
+
+void record(Statistics& statistics, const Command& command, Words words, Nanos start, Nanos end,
+            bool may_skip) {
+  CommandCounts& counts = counts_of(statistics, command);
+  ++counts.calls;
+  const bool sample = quick(counts, words);
+  const bool split = command.split != Split::kNone;
+  // A slow call says nothing of the untimed ones.
+  const uint64_t weight = sample && end - start < kLeastSlowToSample ? counts.calls - counts.timed_calls : 1;
+  counts.timed_calls += weight;
+  counts.timed_total += (end - start) * static_cast<Nanos>(weight);
+  if (statistics.tracks_latency) counts.latency.add(end - start, weight);
+  statistics.recent_calls.add(end, split ? 1 : weight);
+  if (sample && !split && may_skip) plan_next_sample(counts, weight, end);
+}
+
+[[gnu::noinline]] void run_timed(Call& call) {
+  const Command& command = *call.command;
+  const Words words = call.args.words();
+  Statistics& statistics = call.runner.statistics;
+  const bool monitored = call.services.get<Conditions>().has(Conditions::kMonitored);
+  // A script is shown before the commands that it calls; any other command once it has run.
+  const bool script = command.has(kSkipMonitor) && (command.categories & kAclScripting) != 0;
+  if (monitored && script) statistics.observer->on_monitored(call, words);
+
+  const Nanos start = monotonic_nanos();
+  run_handler(call);
+  const Nanos end = monotonic_nanos();
+
+  record(statistics, command, words, start, end, !monitored && statistics.slow_from >= kLeastSlowToSample);
+  if (end - start >= statistics.slow_from && !command.has(kSkipSlowlog))
+    statistics.observer->on_slow(call, words, end - start);
+  if (monitored && !command.has(kSkipMonitor | kAdmin)) statistics.observer->on_monitored(call, words);
+}
 
 // Runs a command whose handler takes one key, for all of its keys.
 void run_for_each_key(Call& call) {
@@ -43,7 +132,8 @@ void run_handler(Call& call) {
   const Command& command = *call.command;
   const size_t mark = call.reply.mark();
   try {
-    command.split == Split::kNone&& command.reach != Reach::kWorld ? command.run(call) : run_unusual(call);
+    const bool usual = command.split == Split::kNone && command.reach != Reach::kWorld;
+    usual ? command.run(call) : run_unusual(call);
   } catch (const Error& error) {
     call.reply.rewind(mark);
     call.reply.error(error.what());
@@ -53,7 +143,11 @@ void run_handler(Call& call) {
 }
 
 void execute(Call& call) {
-  ++call.runner.statistics.commands[call.command->id].calls;
+  CommandCounts& counts = call.runner.statistics.commands[call.command->id];
+  if (counts.skips == 0 || !quick(counts, call.args.words())) [[unlikely]]
+    return run_timed(call);
+  --counts.skips;
+  ++counts.calls;
   run_handler(call);
 }
 
@@ -65,8 +159,18 @@ void execute(Call& call, const Command& command, Words words) {
   call.args = outer_args;
 }
 
+bool must_run_whole(Runner& runner, const Command& command, Words words) {
+  CommandCounts& counts = counts_of(runner.statistics, command);
+  if (runner.statistics.slow_from < kLeastSlowToSample || !quick(counts, words)) return true;
+  const Nanos now = coarse_nanos();
+  if (now - counts.last_sample < kSplitSampleInterval) return false;
+  counts.last_sample = now;
+  return true;
+}
+
 void count_split(Runner& runner, const Session& /*session*/, const Command& command, Words /*words*/) {
   ++runner.statistics.commands[command.id].calls;
+  runner.statistics.recent_calls.add(coarse_nanos(), 1);
 }
 
 }  // namespace shoal

@@ -1,4 +1,4 @@
-// Runs one command, and counts it.
+// Runs one command, and counts and times it.
 #pragma once
 
 #include "shoal/commands/call.h"
@@ -10,6 +10,9 @@ void execute(Call& call);
 // The same without counting a call, for a blocked command that runs again.
 void run_handler(Call& call);
 
+// Whether a command that could be split is to be timed, which only execute() can do: it is long enough to be
+// slow, or a sample is due.
+bool must_run_whole(Runner& runner, const Command& command, Words words);
 // Counts a command that the engine runs as one piece for each key, calling its handler directly.
 void count_split(Runner& runner, const Session& session, const Command& command, Words words);
 // Adds up the replies of a Split::kSum handler.

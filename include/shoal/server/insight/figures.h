@@ -1,0 +1,67 @@
+// The workers' and shards' counts, added up for INFO and the metrics. All of this needs the world paused.
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "shoal/engine/driver.h"
+#include "shoal/server/connection.h"
+#include "shoal/store/shard.h"
+
+namespace shoal {
+
+class Server;
+
+struct ClientFigures {
+  size_t connected = 0;
+  size_t blocked = 0;
+  // Those of the blocked that have a timeout.
+  size_t timed = 0;
+  size_t bytes = 0;
+  size_t largest_input = 0;
+  size_t largest_output = 0;
+};
+
+struct ShardFigures {
+  size_t keys = 0;
+  size_t bytes = 0;
+  uint64_t changes = 0;
+  ShardCounts counts;
+  // Of the worker that keeps it.
+  size_t connections = 0;
+};
+
+struct DatabaseFigures {
+  unsigned index = 0;
+  size_t keys = 0;
+  size_t expiring = 0;
+  Millis mean_ttl = 0;
+};
+
+struct CommandFigures {
+  const Command* command = nullptr;
+  CommandCounts counts;
+};
+
+// Parked by a command, or held back by CLIENT PAUSE.
+bool is_blocked(const Connection& connection);
+
+ClientFigures count_clients(Server& server);
+std::vector<ShardFigures> count_shards(Server& server);
+// Only databases that have keys, and commands that have been sent.
+std::vector<DatabaseFigures> count_databases(Server& server, Millis now);
+std::vector<CommandFigures> count_commands(Server& server);
+CommandCounts count_command(Server& server, const Command& command);
+std::map<std::string, uint64_t> count_errors(Server& server);
+uint64_t sum_traffic(Server& server, uint64_t Traffic::*count);
+uint64_t sum_engine(Server& server, uint64_t Driver::Counts::*count);
+uint64_t sum_shards(Server& server, uint64_t ShardCounts::*count);
+// The lines that features add to a section of INFO.
+std::string feature_lines(Server& server, std::string_view section);
+
+// Sets all of these counts to zero.
+void reset_figures(Server& server);
+
+}  // namespace shoal

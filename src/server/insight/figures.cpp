@@ -1,0 +1,117 @@
+// The workers' and shards' counts, added up for INFO and the metrics.
+#include "shoal/server/insight/figures.h"
+
+#include <algorithm>
+
+#include "shoal/server/server.h"
+#include "shoal/server/worker.h"
+
+namespace shoal {
+
+bool is_blocked(const Connection& connection) {
+  const std::shared_ptr<Waiter>& waiter = connection.session.waiter;
+  return connection.paused || (waiter && !waiter->claimed.load(std::memory_order_relaxed));
+}
+
+ClientFigures count_clients(Server& server) {
+  ClientFigures clients;
+  server.for_each_connection([&](Connection& connection) {
+    ++clients.connected;
+    clients.bytes += connection.bytes();
+    clients.largest_input = std::max(clients.largest_input, connection.input().capacity());
+    clients.largest_output = std::max(clients.largest_output, connection.unsent_bytes());
+    if (!is_blocked(connection)) return;
+    ++clients.blocked;
+    if (connection.session.waiter && connection.session.waiter->deadline != kNever) ++clients.timed;
+  });
+  return clients;
+}
+
+std::vector<ShardFigures> count_shards(Server& server) {
+  std::vector<ShardFigures> shards;
+  for (const unsigned index : server.all_shards()) {
+    Shard& shard = server.store.shard(index);
+    size_t keys = 0;
+    for (unsigned database = 0; database < server.store.database_count(); ++database)
+      keys += shard.database(database).size();
+    shards.push_back(
+        {keys, shard.bytes(), shard.changes(), shard.counts(), server.workers[index]->connection_count()});
+  }
+  return shards;
+}
+
+std::vector<DatabaseFigures> count_databases(Server& server, Millis now) {
+  std::vector<DatabaseFigures> databases;
+  for (unsigned index = 0; index < server.store.database_count(); ++index) {
+    DatabaseFigures figures{.index = index};
+    __int128_t time_to_live = 0;
+    for (const unsigned shard : server.all_shards()) {
+      const Database& share = server.store.shard(shard).database(index);
+      figures.keys += share.size();
+      figures.expiring += share.expiring();
+      time_to_live += __int128_t{std::max<Millis>(0, share.mean_expiry() - now)} * share.expiring();
+    }
+    if (figures.expiring != 0) figures.mean_ttl = static_cast<Millis>(time_to_live / figures.expiring);
+    if (figures.keys != 0) databases.push_back(figures);
+  }
+  return databases;
+}
+
+CommandCounts count_command(Server& server, const Command& command) {
+  CommandCounts counts;
+  for (const auto& worker : server.workers) counts.add(worker->statistics.commands[command.id]);
+  return counts;
+}
+
+std::vector<CommandFigures> count_commands(Server& server) {
+  std::vector<CommandFigures> commands;
+  for (const Command& command : server.commands.rows()) {
+    CommandCounts counts = count_command(server, command);
+    if (counts.calls + counts.rejected != 0) commands.push_back({&command, std::move(counts)});
+  }
+  return commands;
+}
+
+std::map<std::string, uint64_t> count_errors(Server& server) {
+  std::map<std::string, uint64_t> errors;
+  for (const auto& worker : server.workers) {
+    for (const auto& [code, count] : worker->statistics.errors) errors[code] += count;
+  }
+  return errors;
+}
+
+uint64_t sum_traffic(Server& server, uint64_t Traffic::*count) {
+  uint64_t sum = 0;
+  for (const auto& worker : server.workers) sum += worker->traffic().*count;
+  return sum;
+}
+
+uint64_t sum_engine(Server& server, uint64_t Driver::Counts::*count) {
+  uint64_t sum = 0;
+  for (const auto& worker : server.workers) sum += worker->engine_counts().*count;
+  return sum;
+}
+
+uint64_t sum_shards(Server& server, uint64_t ShardCounts::*count) {
+  uint64_t sum = 0;
+  for (const unsigned shard : server.all_shards()) sum += server.store.shard(shard).counts().*count;
+  return sum;
+}
+
+std::string feature_lines(Server& server, std::string_view section) {
+  std::string lines;
+  for (const auto& feature : server.features) feature->describe(section, lines);
+  return lines;
+}
+
+void reset_figures(Server& server) {
+  for (const auto& worker : server.workers) {
+    worker->statistics.reset();
+    worker->traffic() = {};
+    worker->engine_counts() = {};
+  }
+  for (const unsigned shard : server.all_shards()) server.store.shard(shard).counts() = {};
+  server.store.reset_peak();
+}
+
+}  // namespace shoal
