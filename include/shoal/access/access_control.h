@@ -1,0 +1,74 @@
+// The Authority that knows users: it logs sessions in, judges their requests, and keeps them up with changes.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "shoal/access/accounts.h"
+#include "shoal/access/denial_log.h"
+#include "shoal/commands/authority.h"
+
+namespace shoal::access {
+
+// A service. Users change only while every other worker is paused, so checks read them as plain data.
+class AccessControl final : public Authority {
+ public:
+  // Shows `keep` every connection's session, and closes those for which it returns false.
+  using Sweep = std::function<void(FunctionRef<bool(Session&)> keep)>;
+
+  // Loads the configured users, or throws Error.
+  AccessControl(const Configuration& configuration, const CommandTable& commands, Sweep sweep);
+
+  void greet(Session& session) override;
+  void authenticate(Session& session, std::string_view user, std::string_view password) override;
+  std::optional<std::string> refusal(const Session& session, const Command& command, Words words,
+                                     Caller caller) override;
+  bool may_read_any_key(const Session& session) override;
+  bool may_read_any_key(const Session& session, const Command& command) const;
+  bool permits(const Session& session, const Command& command, Words words) const;
+  bool has_user(std::string_view name) const { return find(name) != nullptr; }
+
+  // As authenticate(), for a command other than HELLO.
+  void log_in(Session& session, std::string_view user, std::string_view password, const Command& command,
+              Caller caller);
+
+  const Accounts& accounts() const { return accounts_; }
+  const Account* find(std::string_view name) const;
+  const Account& default_user() const { return *default_user_; }
+  DenialLog& denials() { return denials_; }
+  // For CONFIG REWRITE: the name and the rules of each user that needs a line.
+  std::vector<std::vector<std::string>> user_lines() const;
+
+  // These need the world paused, and change nothing if they throw. If one must close `caller`, the session
+  // that asked, that happens after its reply.
+  void set_user(std::string_view name, Words rules, Session& caller);
+  size_t delete_users(Words names, Session& caller);
+  void load_file(Session& caller);
+  void save_file() const;
+  void require_password(std::string_view password);
+
+ private:
+  Vocabulary vocabulary() const { return {commands_, settings_.acl_default_channels}; }
+  const Account& account_of(const Session& session) const;
+  void refresh(Session& session) const;
+  void review_sessions(const Account* changed, Session* caller);
+  void record(const Session& session, const Command& command, Caller caller, Denial::Reason reason,
+              std::string_view object, std::string_view user);
+  void check_file_is_configured() const;
+  void warn_if_requirepass_is_overridden() const;
+
+  const Settings& settings_;
+  const CommandTable& commands_;
+  const Sweep sweep_;
+  // Absolute, so that CONFIG SET dir does not move it. Empty if there is none.
+  const std::string acl_file_;
+  Accounts accounts_;
+  // Changed in place, as every user is, so that sessions follow it.
+  const std::shared_ptr<Account> default_user_;
+  // The user of a session that has not logged in. It acts as the default user for as long as that is open.
+  const std::shared_ptr<const User> guest_;
+  DenialLog denials_;
+};
+
+}  // namespace shoal::access

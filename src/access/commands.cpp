@@ -1,0 +1,295 @@
+// AUTH and ACL.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "shoal/access/access_control.h"
+#include "shoal/access/password.h"
+#include "shoal/commands/names.h"
+#include "shoal/commands/session.h"
+
+namespace shoal::access {
+namespace {
+
+constexpr int64_t kMostPasswordBits = 4096;
+// By Denial::Reason.
+constexpr std::string_view kReasonNames[] = {"command", "key", "channel", "auth"};
+
+AccessControl& control(const Call& call) { return call.services.get<AccessControl>(); }
+
+Writer& field(Call& call, std::string_view name) {
+  call.reply.bulk(name);
+  return call.reply;
+}
+
+void allow_one_argument(const Call& call) {
+  if (call.args.remaining() <= 1) return;
+  fail(fmt::format("ERR unknown subcommand or wrong number of arguments for '{}'. Try ACL HELP.",
+                   call.args.words()[1]));
+}
+
+// AUTH [username] password
+void auth(Call& call) {
+  if (call.args.remaining() > 2) fail_syntax();
+  const bool named = call.args.remaining() == 2;
+  if (!named && !control(call).default_user().needs_password()) {
+    fail(
+        "ERR AUTH <password> called without any password configured for the default user. Are you sure your "
+        "configuration is correct?");
+  }
+  const std::string_view user = named ? call.args.text() : kDefaultUser;
+  control(call).log_in(*call.session, user, call.args.text(), *call.command, call.caller);
+  call.reply.ok();
+}
+
+// ACL SETUSER username [rule ...]
+void set_user(Call& call) {
+  const std::string_view name = call.args.text();
+  if (has_space(name)) fail("ERR Usernames can't contain spaces or null characters");
+  try {
+    control(call).set_user(name, call.args.rest(), *call.session);
+  } catch (const UnclosedSelector& error) {
+    fail(fmt::format("ERR Unmatched parenthesis in acl selector starting at '{}'.", error.rule.c_str()));
+  } catch (const RuleError& error) {
+    fail(fmt::format("ERR Error in ACL SETUSER modifier '{}': {}", error.rule.c_str(), error.what()));
+  }
+  call.reply.ok();
+}
+
+void reply_selector(Call& call, const Selector& selector) {
+  field(call, "commands").bulk(selector.describe_commands());
+  field(call, "keys").bulk(selector.describe_keys());
+  field(call, "channels").bulk(selector.describe_channels());
+}
+
+// ACL GETUSER username
+void get_user(Call& call) {
+  const Account* account = control(call).find(call.args.text());
+  if (account == nullptr) return call.reply.null();
+  call.reply.map(6);
+  const std::vector<std::string_view> flags = account->flags();
+  field(call, "flags").set(flags.size());
+  for (const std::string_view flag : flags) call.reply.bulk(flag);
+  field(call, "passwords").array(account->password_hashes().size());
+  for (const std::string& hash : account->password_hashes()) call.reply.bulk(hash);
+  reply_selector(call, account->selectors().front());
+  field(call, "selectors").array(account->selectors().size() - 1);
+  for (const Selector& selector : account->selectors().subspan(1)) {
+    call.reply.map(3);
+    reply_selector(call, selector);
+  }
+}
+
+// ACL DELUSER username [username ...]
+void delete_users(Call& call) {
+  call.reply.count(control(call).delete_users(call.args.rest(), *call.session));
+}
+
+// ACL LIST
+void list(Call& call) {
+  call.reply.array(control(call).accounts().size());
+  for (const auto& [name, account] : control(call).accounts()) call.reply.bulk(account->describe());
+}
+
+// ACL USERS
+void users(Call& call) {
+  call.reply.array(control(call).accounts().size());
+  for (const auto& [name, account] : control(call).accounts()) call.reply.bulk(name);
+}
+
+// ACL WHOAMI
+void who_am_i(Call& call) { call.reply.bulk(call.session->user->name); }
+
+// ACL CAT [category]
+void categories(Call& call) {
+  allow_one_argument(call);
+  if (call.args.done()) {
+    call.reply.array(std::size(kCategoryNames));
+    for (const NamedBit& category : kCategoryNames) call.reply.bulk(category.name);
+    return;
+  }
+  const std::string_view name = call.args.text();
+  const uint32_t category = find_category(name);
+  if (category == 0) fail(fmt::format("ERR Unknown category '{}'", std::string(name.substr(0, 128)).c_str()));
+  const size_t mark = call.reply.mark();
+  size_t count = 0;
+  for (const Command& command : call.services.get<CommandTable>().rows()) {
+    if ((command.categories & category) == 0) continue;
+    call.reply.bulk(command.name);
+    ++count;
+  }
+  call.reply.array_at(mark, count);
+}
+
+// ACL GENPASS [bits]
+void generate_password(Call& call) {
+  allow_one_argument(call);
+  const int64_t bits = call.args.done() ? 256 : call.args.integer();
+  if (bits <= 0 || bits > kMostPasswordBits) {
+    fail(
+        fmt::format("ERR ACL GENPASS argument must be the number of bits for the output password, a positive "
+                    "number up to {}",
+                    kMostPasswordBits));
+  }
+  call.reply.bulk(random_password(static_cast<size_t>(bits + 3) / 4));
+}
+
+// ACL LOG [count|RESET]
+void show_log(Call& call) {
+  allow_one_argument(call);
+  if (call.args.accept("reset")) {
+    control(call).denials().clear();
+    return call.reply.ok();
+  }
+  const int64_t count = call.args.done() ? 10 : std::max<int64_t>(call.args.integer(), 0);
+  const std::vector<DenialLog::Entry> entries = control(call).denials().newest(static_cast<size_t>(count));
+  const Millis now = unix_millis();
+  call.reply.array(entries.size());
+  for (const DenialLog::Entry& entry : entries) {
+    call.reply.map(7);
+    field(call, "count").integer(entry.count);
+    field(call, "reason").bulk(kReasonNames[entry.reason]);
+    field(call, "context").bulk(entry.context);
+    field(call, "object").bulk(entry.object);
+    field(call, "username").bulk(entry.user);
+    field(call, "age-seconds").real(static_cast<double>(now - entry.time) / 1000);
+    field(call, "client-info").bulk(entry.client);
+  }
+}
+
+// ACL DRYRUN username command [arg ...]
+void dry_run(Call& call) {
+  const std::string name(call.args.text());
+  const Account* account = control(call).find(name);
+  if (account == nullptr) fail(fmt::format("ERR User '{}' not found", name.c_str()));
+  const Words words = call.args.rest();
+  const Command* command = call.services.get<CommandTable>().resolve(words);
+  if (command == nullptr) fail(fmt::format("ERR Command '{}' not found", std::string(words[0]).c_str()));
+  if (!command->accepts(words.size())) fail_arity(command->name);
+  const std::optional<Denial> denial = account->check(*command, words);
+  if (!denial) return call.reply.ok();
+  call.reply.bulk(denial->reason == Denial::kCommand
+                      ? fmt::format("This user has no permissions to run the '{}' command", command->name)
+                      : fmt::format("This user has no permissions to access the '{}' {}", words[denial->word],
+                                    kReasonNames[denial->reason]));
+}
+
+// ACL LOAD
+void load(Call& call) {
+  control(call).load_file(*call.session);
+  call.reply.ok();
+}
+
+// ACL SAVE
+void save(Call& call) {
+  control(call).save_file();
+  call.reply.ok();
+}
+
+constexpr uint32_t kForAnyone = kNoScript | kLoading | kStale;
+constexpr uint32_t kForAdmins = kForAnyone | kAdmin;
+
+constexpr Command kAuthRows[] = {
+    {.name = "auth",
+     .run = auth,
+     .arity = -2,
+     .flags = kForAnyone | kFast | kNoAuth | kAllowBusy | kFence,
+     .reach = Reach::kSession,
+     .syntax = "[username] password",
+     .summary = "Logs the connection in."},
+};
+
+constexpr Command kAclRows[] = {
+    {.name = "acl", .arity = -2, .summary = "Manages users and what they may do."},
+    {.name = "acl|setuser",
+     .run = set_user,
+     .arity = -3,
+     .flags = kForAdmins,
+     .reach = Reach::kWorld,
+     .syntax = "username [rule ...]",
+     .summary = "Creates a user, or adds rules to one.",
+     .difference = "An error never repeats a password."},
+    {.name = "acl|getuser",
+     .run = get_user,
+     .arity = 3,
+     .flags = kForAdmins,
+     .reach = Reach::kSession,
+     .syntax = "username",
+     .summary = "Returns a user's flags, password hashes and rules.",
+     .difference = "Command rules are shown in the order given, less those that have no effect."},
+    {.name = "acl|deluser",
+     .run = delete_users,
+     .arity = -3,
+     .flags = kForAdmins,
+     .reach = Reach::kWorld,
+     .syntax = "username [username ...]",
+     .summary = "Deletes users and closes their connections."},
+    {.name = "acl|list",
+     .run = list,
+     .arity = 2,
+     .flags = kForAdmins,
+     .reach = Reach::kSession,
+     .summary = "Returns every user as a line of an ACL file.",
+     .difference = "Command rules are shown in the order given, less those that have no effect."},
+    {.name = "acl|users",
+     .run = users,
+     .arity = 2,
+     .flags = kForAdmins,
+     .reach = Reach::kSession,
+     .summary = "Returns the names of all users."},
+    {.name = "acl|whoami",
+     .run = who_am_i,
+     .arity = 2,
+     .flags = kForAnyone,
+     .reach = Reach::kSession,
+     .summary = "Returns the name of the connection's user."},
+    {.name = "acl|cat",
+     .run = categories,
+     .arity = -2,
+     .flags = kForAnyone,
+     .reach = Reach::kSession,
+     .syntax = "[category]",
+     .summary = "Lists the categories, or the commands in one."},
+    {.name = "acl|genpass",
+     .run = generate_password,
+     .arity = -2,
+     .flags = kForAnyone,
+     .reach = Reach::kSession,
+     .syntax = "[bits]",
+     .summary = "Returns a random password, of 256 bits by default."},
+    {.name = "acl|log",
+     .run = show_log,
+     .arity = -2,
+     .flags = kForAdmins | kFence,
+     .reach = Reach::kSession,
+     .syntax = "[count|RESET]",
+     .summary = "Returns or forgets the latest refusals and failed logins.",
+     .difference =
+         "client-info has fewer fields, and zero for ages and buffer sizes. Names are cut at 1024 bytes."},
+    {.name = "acl|dryrun",
+     .run = dry_run,
+     .arity = -4,
+     .flags = kForAdmins,
+     .reach = Reach::kSession,
+     .syntax = "username command [arg ...]",
+     .summary = "Tells whether a user may run a command, without running it."},
+    {.name = "acl|load",
+     .run = load,
+     .arity = 2,
+     .flags = kForAdmins,
+     .reach = Reach::kWorld,
+     .summary = "Replaces all users with those in the aclfile.",
+     .difference = "If the file does not define the default user, requirepass still protects it."},
+    {.name = "acl|save",
+     .run = save,
+     .arity = 2,
+     .flags = kForAdmins,
+     .reach = Reach::kAllShards,
+     .summary = "Writes all users to the aclfile."},
+};
+
+const Family kAuthFamily("connection", kAclConnection, kAuthRows);
+const Family kAclFamily("server", 0, kAclRows);
+
+}  // namespace
+}  // namespace shoal::access
