@@ -67,7 +67,8 @@ def test_known_payloads(client):
     client.call("SET", "mykey", 10)
     assert client.call("DUMP", "mykey") == TEN
     assert client.call("DUMP", "missing") is None
-    assert client.call("RESTORE", "six", 0, b"\x00\x15hello, dumping world!\x06\x00E\xa0Z\x82\xd8r\xc1\xde") == "OK"
+    version_six = b"\x00\x15hello, dumping world!\x06\x00E\xa0Z\x82\xd8r\xc1\xde"
+    assert client.call("RESTORE", "six", 0, version_six) == "OK"
     assert client.call("GET", "six") == b"hello, dumping world!"
 
 

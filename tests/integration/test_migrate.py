@@ -72,7 +72,8 @@ def test_migrate_logs_in(client, reference):
     client.call("MSET", "a", 1, "b", 2)
     assert "WRONGPASS" in client.call("MIGRATE", *reference.address, "a", 0, TIMEOUT, "AUTH", "wrong")
     assert client.call("MIGRATE", *reference.address, "a", 0, TIMEOUT, "AUTH", "secret") == "OK"
-    assert client.call("MIGRATE", *reference.address, "", 0, TIMEOUT, "AUTH2", "mover", "keys", "KEYS", "b") == "OK"
+    assert client.call("MIGRATE", *reference.address, "", 0, TIMEOUT,
+                       "AUTH2", "mover", "keys", "KEYS", "b") == "OK"
     assert redis.call("MGET", "a", "b") == [b"1", b"2"]
 
 
@@ -130,7 +131,8 @@ def test_a_target_that_hangs_up_keeps_only_what_it_acknowledged(client, listener
 
 
 @pytest.mark.shoal_only
-@pytest.mark.parametrize("reply", [b"HTTP/1.1 400 Bad Request\r\n", b"+" + b"x" * 70_000], ids=["http", "endless"])
+@pytest.mark.parametrize("reply", [b"HTTP/1.1 400 Bad Request\r\n", b"+" + b"x" * 70_000],
+                         ids=["http", "endless"])
 def test_a_target_that_is_not_redis_takes_no_key(client, listener, reply):
     with start_migration(client, listener, "key") as target:
         target.read()
