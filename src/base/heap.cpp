@@ -1,9 +1,13 @@
 // The process's allocator, as far as memory accounting needs to know it.
 #include "shoal/base/heap.h"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <atomic>
 #include <cstdlib>
+#include <fstream>
+#include <mutex>
 #include <new>
 #include <utility>
 
@@ -37,6 +41,19 @@ struct Tidying {
 };
 thread_local Tidying tidying;
 
+// Before version 2.1, mimalloc returns a free page only if a later free nearby finds that its delay has
+// passed, and mi_collect() does not. So the delay is lifted while anyone frees in order to return memory.
+void change_eagerness([[maybe_unused]] int change) {
+#if defined(SHOAL_MIMALLOC) && MI_MALLOC_VERSION < 210
+  static const long kUsualDelay = mi_option_get(mi_option_decommit_delay);
+  static std::mutex mutex;
+  static int eager = 0;
+  const std::lock_guard lock(mutex);
+  eager += change;
+  mi_option_set(mi_option_decommit_delay, eager != 0 ? 0 : kUsualDelay);
+#endif
+}
+
 void* checked(void* block) {
   if (block == nullptr) throw std::bad_alloc();
   return block;
@@ -50,7 +67,11 @@ void release(void* block) { std::free(block); }
 
 #ifdef SHOAL_MIMALLOC
 size_t rounded(size_t size) { return mi_good_size(size); }
-static void collect(bool thoroughly) { mi_collect(thoroughly); }
+static void collect(bool thoroughly) {
+  change_eagerness(+1);
+  mi_collect(thoroughly);
+  change_eagerness(-1);
+}
 std::string statistics() {
   std::string text;
   mi_stats_print_out([](const char* piece, void* out) { static_cast<std::string*>(out)->append(piece); },
@@ -97,14 +118,25 @@ void request_tidy() {
   tidy_round.fetch_add(1, std::memory_order_relaxed);
 }
 
-void begin_background_frees() { background_runs.fetch_add(1, std::memory_order_relaxed); }
+void begin_background_frees() {
+  change_eagerness(+1);
+  background_runs.fetch_add(1, std::memory_order_relaxed);
+}
 
 void end_background_frees() {
+  change_eagerness(-1);
   tidy_round.fetch_add(1, std::memory_order_relaxed);
   background_runs.fetch_sub(1, std::memory_order_relaxed);
 }
 
 bool take_tidy_request() { return std::exchange(tidying.requested, false); }
+
+int64_t resident_bytes() {
+  int64_t mapped_pages = 0;
+  int64_t resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> mapped_pages >> resident_pages;
+  return resident_pages * sysconf(_SC_PAGESIZE);
+}
 
 int64_t buffer_bytes() { return settled_bytes.load(std::memory_order_relaxed); }
 

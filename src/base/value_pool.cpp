@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <bit>
@@ -24,6 +25,8 @@ constexpr unsigned kLowBits = 12;
 constexpr unsigned kHighBits = 18;
 constexpr size_t kSteps = 16;
 constexpr size_t kMostWarmBytes = size_t{6} << 20;
+
+const auto kPage = static_cast<size_t>(sysconf(_SC_PAGESIZE));
 
 bool pooled(size_t size) { return size > size_t{1} << kLowBits && size <= size_t{1} << kHighBits; }
 size_t step_of(size_t size) { return std::bit_floor(size - 1) / kSteps; }
@@ -109,7 +112,6 @@ class alignas(64) SizeClass {
 
   // The lock is held throughout, or a neighbour could be handed out and written while its page is dropped.
   static void drop_pages(Span& span, size_t index) {
-    static const auto kPage = static_cast<size_t>(sysconf(_SC_PAGESIZE));
     size_t from = span.offset_of(index) / kPage * kPage;
     size_t to = (span.offset_of(index + 1) + kPage - 1) / kPage * kPage;
     if (span.needs_bytes(to - kPage, to)) to -= kPage;
@@ -138,6 +140,29 @@ SizeClass& class_of(size_t size) {
   return classes()[doublings * kSteps + size / step_of(size) - kSteps - 1];
 }
 
+// Blocks too long for the pool come from the heap, which may keep them resident long after they are freed.
+// That is welcome while others take their place, so only what is freed beyond this allowance has its pages
+// dropped.
+constexpr int64_t kMostIdleLongBytes = int64_t{8} << 20;
+// Relaxed, and updated loosely: an estimate.
+std::atomic<int64_t> idle_long_bytes = 0;
+
+void* allocate_long(size_t size) {
+  const int64_t idle = idle_long_bytes.load(std::memory_order_relaxed) - static_cast<int64_t>(size);
+  idle_long_bytes.store(std::max<int64_t>(idle, 0), std::memory_order_relaxed);
+  return heap::allocate(size);
+}
+
+void release_long(char* block, size_t size) {
+  if (idle_long_bytes.load(std::memory_order_relaxed) < kMostIdleLongBytes) {
+    idle_long_bytes.fetch_add(static_cast<int64_t>(size), std::memory_order_relaxed);
+  } else {
+    const size_t skipped = kPage - reinterpret_cast<uintptr_t>(block) % kPage;
+    madvise(block + skipped, (size - skipped) / kPage * kPage, MADV_DONTNEED);
+  }
+  heap::release(block);
+}
+
 }  // namespace
 
 size_t rounded(size_t size) {
@@ -146,7 +171,7 @@ size_t rounded(size_t size) {
 }
 
 void* allocate(size_t size) {
-  if (!pooled(size)) return heap::allocate(size);
+  if (!pooled(size)) return size >> kHighBits != 0 ? allocate_long(size) : heap::allocate(size);
   char* block = class_of(size).allocate(size);
   ASAN_UNPOISON_MEMORY_REGION(block, size);
   return block;
@@ -155,7 +180,7 @@ void* allocate(size_t size) {
 void release(void* block, size_t size) {
   if (!pooled(size)) {
     heap::note_freed(size);
-    return heap::release(block);
+    return size >> kHighBits != 0 ? release_long(static_cast<char*>(block), size) : heap::release(block);
   }
   ASAN_POISON_MEMORY_REGION(block, size);
   class_of(size).release(static_cast<char*>(block), size);

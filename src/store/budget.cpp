@@ -46,9 +46,18 @@ void Budget::claim_latest(unsigned shard, size_t latest_bytes) {
 }
 
 bool Budget::spares_latest(unsigned shard) const {
-  const size_t bytes = accounts_[shard].latest_bytes.load(kRelaxed);
-  if (bytes == 0 || static_cast<int64_t>(bytes) > options_.max_memory - grace()) return false;
-  return small(bytes) || latest_large_writer_.load(kRelaxed) == shard;
+  const auto deserves = [&](unsigned each) {
+    const size_t bytes = accounts_[each].latest_bytes.load(kRelaxed);
+    if (bytes == 0 || static_cast<int64_t>(bytes) > options_.max_memory - grace()) return false;
+    return small(bytes) || latest_large_writer_.load(kRelaxed) == each;
+  };
+  if (!deserves(shard)) return false;
+  if (candidates(accounts_[shard]) > 1 || shard_bytes_.load(kRelaxed) <= options_.max_memory) return true;
+  // The last keys must go too, or the server would be neither full nor able to make room.
+  for (unsigned each = 0; each < accounts_.size(); ++each) {
+    if (candidates(accounts_[each]) > (deserves(each) ? 1U : 0U)) return true;
+  }
+  return false;
 }
 
 size_t Budget::candidates(const Account& account) const {

@@ -14,6 +14,10 @@ namespace {
 constexpr size_t kHugeCollection = size_t{64} << 10;
 constexpr size_t kHugeString = size_t{4} << 20;
 
+// Together they bound one step of repack().
+constexpr size_t kLargestRepacked = size_t{16} << 10;
+constexpr size_t kRepackedAtOnce = 16;
+
 }  // namespace
 
 size_t Entry::boxed_bytes() const {
@@ -151,6 +155,30 @@ size_t Database::compact() {
   return count;
 }
 
+size_t Database::repack(FunctionRef<bool()> worthwhile) {
+  if (repack_position_ == 0) {
+    freed_collection_bytes_ = 0;
+    if (boxed_bytes_ == 0 || !worthwhile()) return 0;
+  }
+  size_t count = 0;
+  size_t copied_bytes = 0;
+  size_t entries = kRepackedAtOnce;
+  repack_position_ = table_.scan(repack_position_, entries, [&](Slot slot) {
+    Entry& entry = *slot.entry;
+    if (entry.type() == Type::kString || entry.collection().bytes() > kLargestRepacked) return;
+    // Its copy would have another order, and a ZSCAN under way would miss members.
+    if (entry.collection().encoding() == "skiplist") return;
+    const std::unique_ptr<const Collection> old(&entry.collection());
+    store(entry.body() + entry.value_offset(), old->clone().release());
+    resize_box(old->bytes(), entry.collection().bytes());
+    copied_bytes += old->bytes();
+    ++count;
+  });
+  heap::note_freed(copied_bytes);
+  if (repack_position_ == 0) heap::request_tidy();
+  return count;
+}
+
 Record Database::extract(Entry& entry) {
   if (!entry.boxed_) return Record::copy_of(entry);
   Record record{.attributes = {entry.expiry(), entry.etag(), entry.edited()}};
@@ -182,6 +210,7 @@ void Database::release_box(Type type, void* box) {
   } else {
     std::unique_ptr<Collection> collection(static_cast<Collection*>(box));
     heap::note_freed(bytes);
+    freed_collection_bytes_ += bytes;
     if (bytes >= kHugeCollection) reaper_.discard(std::move(collection));
   }
 }

@@ -1,10 +1,7 @@
 // Where the memory has gone, for INFO, MEMORY STATS and metrics.
 #include "shoal/store/memory_report.h"
 
-#include <unistd.h>
-
 #include <algorithm>
-#include <fstream>
 
 #include "shoal/base/heap.h"
 #include "shoal/base/value_pool.h"
@@ -12,13 +9,6 @@
 
 namespace shoal {
 namespace {
-
-int64_t resident_bytes() {
-  int64_t mapped_pages = 0;
-  int64_t resident_pages = 0;
-  std::ifstream("/proc/self/statm") >> mapped_pages >> resident_pages;
-  return resident_pages * sysconf(_SC_PAGESIZE);
-}
 
 void add_shard(MemoryReport& report, Shard& shard, unsigned databases) {
   for (unsigned index = 0; index < databases; ++index) {
@@ -43,7 +33,7 @@ MemoryReport report_memory(Store& store) {
   report.used = report.dataset + report.tables + report.eviction + report.buffers;
   report.peak = std::max(store.peak_bytes(), report.used);
   report.slack += static_cast<int64_t>(value_pool::warm_bytes());
-  report.resident = resident_bytes();
+  report.resident = heap::resident_bytes();
   report.lazy_frees_pending = store.reaper().pending();
   report.lazy_frees_done = store.reaper().freed();
   return report;

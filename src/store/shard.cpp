@@ -32,7 +32,7 @@ uint8_t Shard::next_frequency(Entry::Usage usage, Millis now) {
 }
 
 void Shard::note_release(Database& data) {
-  if (data.table().sparse()) chores_due_ = 0;
+  if (data.table().sparse() || data.wants_repacking()) chores_due_ = 0;
   if (!data.slabs().fragmented()) return;
   fragmented_ = &data;
   chores_due_ = 0;

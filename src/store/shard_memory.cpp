@@ -13,6 +13,12 @@ constexpr int64_t kLongestRun = 16 << 10;
 // How often the evictor may come back empty-handed before a command stops waiting for it.
 constexpr unsigned kMostFruitless = 8;
 
+// Whether the process is larger than its code, stacks and usual slack explain.
+bool bloated(int64_t used_bytes) {
+  constexpr int64_t kFixedBytes = 16 << 20;
+  return heap::resident_bytes() > used_bytes + used_bytes / 8 + kFixedBytes;
+}
+
 }  // namespace
 
 size_t Shard::candidates() const { return options_.evicts_only_expiring() ? totals_.expiring : totals_.keys; }
@@ -40,10 +46,9 @@ void Shard::ring(ShardSet shards) const {
   for (const unsigned shard : shards) store_.alarm->ring(shard);
 }
 
-// What this shard should evict, after levying any excess that it would not cover.
+// What this shard should evict, after levying any excess that it would not cover. It must have reported.
 int64_t Shard::assess() {
   Budget& budget = store_.budget();
-  report();
   const bool able = budget.evictable(index_) != 0;
   if (budget.excess() > 0 && (budget.debt(index_) <= 0 || !able)) ring(budget.levy(index_));
   return able ? std::min(budget.debt(index_), budget.excess() + budget.lead()) : 0;
@@ -51,10 +56,14 @@ int64_t Shard::assess() {
 
 void Shard::make_room(Millis now) {
   const Budget& budget = store_.budget();
-  const int64_t excess = budget.excess() + static_cast<int64_t>(bytes() - reported_bytes_);
+  const auto unreported = static_cast<int64_t>(bytes() - reported_bytes_);
+  const int64_t excess = budget.excess() + unreported;
   const auto growth = static_cast<int64_t>(bytes() - std::exchange(bytes_at_last_room_, bytes()));
-  if (excess <= 0 || !options_.evicts()) [[likely]]
+  if (excess <= 0 && unreported <= budget.quantum()) [[likely]]
     return;
+  // Store::full() and the other shards must not have to wait for the end of the batch.
+  report();
+  if (excess <= 0 || !options_.evicts()) return;
 
   // A command evicts twice what the last one added, so no flood can outrun it. But it does not wait for one
   // huge value, or for a lowered limit, to be made up for: maintain() does that in slices.
@@ -97,6 +106,7 @@ void Shard::evict(Millis now, int64_t wanted) {
 Millis Shard::pay_debt(Millis now, Nanos deadline) {
   store_.budget().answer(index_);
   if (!options_.evicts()) return kNever;
+  report();
   for (int64_t owed = assess(); owed > 0; owed = assess()) {
     evict(now, std::min(owed, kLongestRun));
     if (monotonic_nanos() > deadline) return 0;
@@ -118,6 +128,14 @@ Millis Shard::compact(Nanos deadline) {
   for (const auto& data : databases_) {
     while (data->slabs().fragmented()) {
       counts_.moved += data->compact();
+      if (monotonic_nanos() > deadline) return 0;
+    }
+    while (data->wants_repacking()) {
+      const Totals before = data->totals();
+      heap::begin_background_frees();
+      counts_.moved += data->repack([&] { return bloated(store_.used_bytes()); });
+      heap::end_background_frees();
+      totals_.change(before, data->totals());
       if (monotonic_nanos() > deadline) return 0;
     }
   }

@@ -17,6 +17,8 @@ void release(void* block);
 // The bytes that a request of `size` really takes.
 size_t rounded(size_t size);
 
+// The whole process, as the kernel counts it; zero if it will not say.
+int64_t resident_bytes();
 // The allocator's own report, as text.
 std::string statistics();
 

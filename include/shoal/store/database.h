@@ -61,6 +61,14 @@ class Database {
   // Empties one sparse slab, if it can, and returns how many entries that moved.
   size_t compact();
 
+  // The heap cannot move collections, but fresh copies fill its sparse pages and let others go. A pass that
+  // makes them is due once enough has been freed to pay for it, if `worthwhile` then agrees.
+  bool wants_repacking() const {
+    return repack_position_ != 0 || freed_collection_bytes_ > boxed_bytes_ / 4 + bytes() / 32 + kLittleFreed;
+  }
+  // Copies the pass's next few small collections, and returns how many.
+  size_t repack(FunctionRef<bool()> worthwhile);
+
   // Creates the entry if `slot` is empty, else rewrites it and keeps its usage. `value` may be the entry's
   // own.
   Slot write(Slot slot, Key key, const Value& value, const Attributes& attributes);
@@ -82,6 +90,8 @@ class Database {
   unsigned saved_as() const { return saved_as_; }
 
  private:
+  static constexpr size_t kLittleFreed = size_t{256} << 10;
+
   static void* box_of(const Entry& entry);
   static size_t box_bytes(Type type, const void* box);
   void create(Slot& slot, Key key, size_t size);
@@ -96,6 +106,8 @@ class Database {
   unsigned saved_as_ = 0;
   size_t boxed_bytes_ = 0;
   size_t expiring_ = 0;
+  size_t freed_collection_bytes_ = 0;
+  uint64_t repack_position_ = 0;
   __int128_t expiry_sum_ = 0;
   Slabs slabs_{pages_};
 };

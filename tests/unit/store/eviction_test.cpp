@@ -100,6 +100,14 @@ TEST_CASE("volatile policies leave keys that have no expiry, or have lost it") {
   }
 }
 
+TEST_CASE("the last key with an expiry is evicted too, and then the store is full") {
+  Cache cache(kVolatileLru);
+  cache.fill("expiring", 100, cache.now + kHour);
+  cache.fill("{one}lasting", kCapacity + kCapacity / 10);
+  CHECK(cache.count_read("expiring", 100) == 0);
+  CHECK(cache.store.full());
+}
+
 TEST_CASE("volatile-ttl evicts the keys that expire soonest") {
   Cache cache(kVolatileTtl);
   cache.fill("late", kCapacity / 2, cache.now + 2 * kHour);
