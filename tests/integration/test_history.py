@@ -26,7 +26,7 @@ def record(server, recorders):
 def test_one_order_explains_the_history(request, start_server, backend, threads):
     server = start_server(threads=threads, backend=backend)
     recorders = [Recorder(server, name, request.config.getoption("--seed")) for name in range(CLIENTS)]
-    rounds = 300 if request.config.getoption("--long") else 8
+    rounds = 300 if request.config.getoption("--long") else 16
     moved = threads == 1 or IS_REDIS
     for number in range(rounds + MOST_EXTRA_ROUNDS):
         homes = [] if moved else [(each, each.client, each.client.worker()) for each in recorders]

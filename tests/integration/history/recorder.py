@@ -30,6 +30,10 @@ class Recorder:
 
     def record(self, pipelines):
         """Gives a list of Operations for each connection used."""
+        if self._random.random() < 0.3:
+            # A command on its own takes a short cut through the engine.
+            keys = self._random.choices(KEYS, k=4 * pipelines)
+            return [[operation for key in keys for operation in self.exchange([["GET", key]], lure=[])]]
         connections = [[]]
         favourite = self._random.choice([None, None, self._random.choice(KEYS)])
         for _ in range(pipelines):
