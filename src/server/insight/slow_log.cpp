@@ -97,6 +97,11 @@ size_t SlowLog::size() const {
   return entries_.size();
 }
 
+int64_t SlowLog::total() const {
+  const std::lock_guard lock(mutex_);
+  return next_id_;
+}
+
 void SlowLog::write(Writer& reply, size_t most) const {
   const std::lock_guard lock(mutex_);
   const size_t count = std::min(most, entries_.size());

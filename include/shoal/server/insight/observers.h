@@ -23,6 +23,8 @@ class SlowLog {
   // Keeps the newest `length` entries.
   void trim(size_t length);
   size_t size() const;
+  // How many entries it has ever had.
+  int64_t total() const;
   // The newest first, as SLOWLOG GET gives them.
   void write(Writer& reply, size_t most) const;
 
