@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "shoal/access/access_control.h"
 #include "shoal/commands/admission.h"
 #include "shoal/commands/authority.h"
 #include "shoal/commands/conditions.h"
@@ -79,7 +80,7 @@ bool Run::permits(Words words) const {
   if (command == nullptr) fail("ERR Invalid command passed to redis.acl_check_cmd()");
   if (inner_.session->unrestricted) return true;
   if (!command->accepts(words.size())) fail(kWrongArity);
-  return !inner_.services.get<Authority>().refusal(*inner_.session, *command, words, Caller::kScript);
+  return inner_.services.get<access::AccessControl>().permits(*inner_.session, *command, words);
 }
 
 std::optional<std::string> Run::admit(const Command* command, Words words) {

@@ -124,6 +124,19 @@ def test_read_only_scripts_cannot_write(client):
     assert client.call("EVAL_RO", "return redis.call('exists', 'a')", 0) == 0
 
 
+def test_a_script_has_only_the_rights_of_its_user(start_server, reference):
+    def converse(server):
+        admin, user = server.connect(), server.connect()
+        assert admin.call("ACL", "SETUSER", "app", "on", ">word", "+eval", "+get", "+publish", "~own") == "OK"
+        assert user.call("AUTH", "app", "word") == "OK"
+        commands = ["'get', 'own'", "'get', 'other'", "'set', 'own', 1", "'publish', 'news', 1"]
+        checks = [user.call("EVAL", f"return redis.acl_check_cmd({each})", 0) for each in commands]
+        assert checks == [1, None, None, None] and admin.call("ACL", "LOG") == []
+        return [user.call("EVAL", f"return redis.call({each})", 0) for each in commands]
+
+    assert converse(start_server()) == converse(reference)
+
+
 def test_full_memory_refuses_only_a_first_write(start_server):
     client = start_server("--maxmemory-policy", "noeviction").connect()
     assert client.call("CONFIG", "SET", "maxmemory", 1) == "OK"
@@ -276,8 +289,13 @@ class TestDeclaredKeys:
         server = start_server("--script-declared-keys", "yes", "--busy-reply-threshold", 0)
         server.connect().send("EVAL", "redis.log(redis.LOG_WARNING, 'holding') while true do end", 1, "held")
         server.wait_for_log("holding")
-        clients = [server.connect() for _ in range(32)]
-        for index, client in enumerate(clients):
-            client.send("EVAL", INCREMENT, 1, index)
-        assert wait_for(lambda: [each for each in clients if each.has_input()])[0].read() == 1
+        clients = []
+
+        # One at a time, since a key on the held shard delays every command in its batch.
+        def try_another_key():
+            clients.append(server.connect())
+            clients[-1].send("EVAL", INCREMENT, 1, len(clients))
+            return [each for each in clients if each.has_input()]
+
+        assert wait_for(try_another_key)[0].read() == 1
         server.kill()
