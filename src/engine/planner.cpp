@@ -10,6 +10,7 @@ namespace shoal {
 namespace {
 
 constexpr size_t kMostBytesInRun = size_t{1} << 20;
+constexpr size_t kMostDirectBytes = size_t{16} << 10;
 // What a read whose reply has no bound, such as LRANGE, takes of the quota.
 constexpr unsigned kLongReplyCost = 16;
 
@@ -39,26 +40,29 @@ Planner::Planner(Store& store, const Services& services, Runner& runner)
       shard_count_(store.shard_count()) {}
 
 template <class Write>
-void Planner::reply_directly(const Write& write) {
-  Session& session = client_->session;
+void Planner::reply(const Write& write) {
   Part& part = batch_->parts[batch_->direct_part()];
-  Call call{.reply = Writer(part.replies, session.protocol),
-            .db = Keyspace(store_, {}, unix_millis()).in(session.database),
-            .session = &session,
-            .services = services_,
-            .runner = runner_};
-  write(call);
-  add_direct_step();
-}
-
-Writer Planner::direct_writer() {
-  return {batch_->parts[batch_->direct_part()].replies, client_->session.protocol};
-}
-
-void Planner::add_direct_step() {
-  Part& part = batch_->parts[batch_->direct_part()];
-  part.ends.push_back(part.replies.end());
+  Writer writer(has_operations_ ? part.replies : *output_, client_->session.protocol);
+  const size_t mark = writer.mark();
+  write(writer);
+  if (silent_) return writer.rewind(mark);
+  direct_bytes_ += writer.mark() - mark;
+  if (!has_operations_) return;
+  part.ends.push_back(writer.mark());
   add_step(batch_->direct_part(), part.ends.size(), Step::kCopy);
+}
+
+template <class Write>
+void Planner::reply_from_call(const Write& write) {
+  reply([&](Writer& writer) {
+    Session& session = client_->session;
+    Call call{.reply = writer,
+              .db = Keyspace(store_, {}, unix_millis()).in(session.database),
+              .session = &session,
+              .services = services_,
+              .runner = runner_};
+    write(call);
+  });
 }
 
 inline void Planner::add_step(uint8_t part, size_t end, Step::Action action) {
@@ -99,8 +103,10 @@ inline void Planner::place_keyed(const Command& command, Words words, Operation:
   add(command, words, kind, key.hash, ShardSet::of(shard), action);
 }
 
-Plan Planner::plan(Batch& batch, Client& client, std::string_view input, unsigned quota) {
+Plan Planner::plan(Batch& batch, Client& client, std::string_view input, unsigned quota, Chain& output) {
   batch_ = &batch;
+  output_ = &output;
+  direct_bytes_ = 0;
   client_ = &client;
   circumstances_ = {conditions_.all(), store_.full()};
   first_step_ = batch.steps.size();
@@ -115,12 +121,11 @@ Plan Planner::plan(Batch& batch, Client& client, std::string_view input, unsigne
     plan_requests(input, quota, plan);
   } catch (const Error& error) {
     log::verbose("Closing client {}: {}", client.session.address, error.what());
-    direct_writer().error(error.what());
+    reply([&](Writer& writer) { writer.error(error.what()); });
     runner_.statistics.count_error(error.what());
-    add_direct_step();
     client.session.closing = true;
   }
-  if (batch.steps.size() != first_step_) batch.runs.push_back({&client, batch.steps.size()});
+  if (has_operations_) batch.runs.push_back({&client, batch.steps.size()});
   return plan;
 }
 
@@ -169,7 +174,8 @@ Planner::Outcome Planner::plan_carefully(const Command* command, Words words) {
   if (outcome == Outcome::kStopBefore || outcome == Outcome::kPaused) session.reply_mode = mode;
   silent_ = false;
   review_session();
-  return session.closing || session.waiter ? Outcome::kStopAfter : outcome;
+  const bool must_stop = session.closing || session.waiter || direct_bytes_ > kMostDirectBytes;
+  return outcome == Outcome::kGoOn && must_stop ? Outcome::kStopAfter : outcome;
 }
 
 Planner::Outcome Planner::admit(const Command* command, Words words) {
@@ -195,7 +201,7 @@ Planner::Outcome Planner::admit(const Command* command, Words words) {
     if (!error && paused(session, *command, circumstances.conditions)) return Outcome::kPaused;
   }
   if (!error) return place(*command, words);
-  reply_directly([&](Call& call) { refuse(call, command, *error); });
+  reply_from_call([&](Call& call) { refuse(call, command, *error); });
   return Outcome::kGoOn;
 }
 
@@ -203,8 +209,7 @@ Planner::Outcome Planner::place(const Command& command, Words words) {
   Session& session = client_->session;
   if (session.transaction && !command.has(kNotQueued)) {
     session.transaction->queue(command, words, route_of(command, words, shard_count_, services_));
-    direct_writer().status("QUEUED");
-    add_direct_step();
+    reply([](Writer& writer) { writer.status("QUEUED"); });
     return Outcome::kGoOn;
   }
   if (splits(command, words)) {
@@ -221,7 +226,7 @@ Planner::Outcome Planner::place(const Command& command, Words words) {
   const bool direct = !runs_block && route.shards.empty();
   if (has_operations_ && (route.fenced || (direct && observed_))) return Outcome::kStopBefore;
   if (direct) {
-    reply_directly([&](Call& call) { execute(call, command, words); });
+    reply_from_call([&](Call& call) { execute(call, command, words); });
     return Outcome::kGoOn;
   }
   if (runs_block) {
@@ -236,16 +241,16 @@ Planner::Outcome Planner::place(const Command& command, Words words) {
 // A command that may fail must run whole, so that it fails whole.
 bool Planner::splits(const Command& command, Words words) const {
   return command.split != Split::kNone && !observed_ && (words.size() - 1) % command.keys[0].step == 0 &&
-         !(circumstances_.memory_full && command.has(kDenyOom));
+         !(circumstances_.memory_full && command.has(kDenyOom)) && !must_run_whole(runner_, command, words);
 }
 
 void Planner::place_pieces(const Command& command, Words words) {
   const size_t step = static_cast<uint8_t>(command.keys[0].step);
   count_split(runner_, client_->session, command, words);
-  if (command.split != Split::kSum) {
-    command.split == Split::kOk ? direct_writer().ok() : direct_writer().array((words.size() - 1) / step);
-    add_direct_step();
-  }
+  // The start of its reply is known now, but must not leave before its pieces have run.
+  has_operations_ = true;
+  if (command.split == Split::kOk) reply([](Writer& writer) { writer.ok(); });
+  if (command.split == Split::kArray) reply([&](Writer& writer) { writer.array((words.size() - 1) / step); });
   for (size_t at = 1; at < words.size(); at += step) {
     const Step::Action adding = at + step == words.size() ? Step::kAddAndReply : Step::kAdd;
     place_keyed(command, words.subspan(at, step), Operation::kPiece,

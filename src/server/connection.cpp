@@ -69,7 +69,7 @@ bool Connection::held_back() const {
 
 void Connection::plan(Planner& planner, Batch& batch) {
   const size_t runs_before = batch.runs.size();
-  const Plan plan = planner.plan(batch, *this, input_.borrow(), quota_);
+  const Plan plan = planner.plan(batch, *this, input_.borrow(), quota_, output_);
   input_.consume(plan.consumed, plan.stop == Plan::kNeedsInput);
   spent_ = plan.spent;
   paused = plan.stop == Plan::kPaused;

@@ -41,7 +41,9 @@ class Planner {
 
   // Adds a run for `client`, of about `quota` commands at most; one that may have a long reply counts as
   // several. The batch borrows `input`. After a protocol error the session is `closing`.
-  Plan plan(Batch& batch, Client& client, std::string_view input, unsigned quota);
+  // Replies that need no shard and follow none that does go straight to `output`, so that they never wait for
+  // another client's script; if that is all of them, no run is added.
+  Plan plan(Batch& batch, Client& client, std::string_view input, unsigned quota, Chain& output);
 
  private:
   enum class Outcome : uint8_t { kGoOn, kStopAfter, kStopBefore, kPaused };
@@ -57,11 +59,11 @@ class Planner {
   void add(const Command& command, Words words, Operation::Kind kind, uint64_t hash, ShardSet shards,
            Step::Action action);
   void add_step(uint8_t part, size_t end, Step::Action action);
-  Writer direct_writer();
-  void add_direct_step();
-  // Replies at once, from `write(Call&)`.
+  // Give a reply that is known now, from `write(Writer&)` or `write(Call&)`.
   template <class Write>
-  void reply_directly(const Write& write);
+  void reply(const Write& write);
+  template <class Write>
+  void reply_from_call(const Write& write);
 
   Store& store_;
   const Services& services_;
@@ -73,6 +75,8 @@ class Planner {
   // Of the run being planned.
   Batch* batch_ = nullptr;
   Client* client_ = nullptr;
+  Chain* output_ = nullptr;
+  size_t direct_bytes_ = 0;
   Circumstances circumstances_;
   size_t first_step_ = 0;
   bool has_operations_ = false;

@@ -105,8 +105,9 @@ class Simulation final : private Announcer {
           peer.sent_at.push_back(simulation.steps_);
         }
         const auto quota = static_cast<unsigned>(1 + simulation.below(8));
-        peer.input.remove_prefix(planner.plan(*batch, peer, peer.input, quota).consumed);
-        peer.in_batch = true;
+        const size_t runs_before = batch->runs.size();
+        peer.input.remove_prefix(planner.plan(*batch, peer, peer.input, quota, peer.output).consumed);
+        peer.in_batch = batch->runs.size() != runs_before;
       }
       driver.submit(std::move(batch));
     }
