@@ -90,7 +90,11 @@ Slot Database::write(Slot slot, Key key, const Value& value, const Attributes& a
     }
     if (old_box != nullptr && old_box != value.box) release_box(old_type, old_box);
   }
-  if (value.box != nullptr && value.box != old_box) boxed_bytes_ += box_bytes(value.type, value.box);
+  if (value.box != nullptr && value.box != old_box) {
+    const size_t bytes = box_bytes(value.type, value.box);
+    boxed_bytes_ += bytes;
+    if (value.type != Type::kString) collection_bytes_ += bytes;
+  }
   count_expiry(*slot.entry, +1);
   if (attributes.expiry != kNoExpiry) Table::note_expiry(slot, attributes.expiry);
   return slot;
@@ -158,7 +162,7 @@ size_t Database::compact() {
 size_t Database::repack(FunctionRef<bool()> worthwhile) {
   if (repack_position_ == 0) {
     freed_collection_bytes_ = 0;
-    if (boxed_bytes_ == 0 || !worthwhile()) return 0;
+    if (collection_bytes_ == 0 || !worthwhile()) return 0;
   }
   size_t count = 0;
   size_t copied_bytes = 0;
@@ -189,6 +193,7 @@ Record Database::extract(Entry& entry) {
     record.blob.reset(static_cast<Blob*>(box));
   } else {
     record.collection.reset(static_cast<Collection*>(box));
+    collection_bytes_ -= record.collection->bytes();
   }
   return record;
 }
@@ -210,6 +215,7 @@ void Database::release_box(Type type, void* box) {
   } else {
     std::unique_ptr<Collection> collection(static_cast<Collection*>(box));
     heap::note_freed(bytes);
+    collection_bytes_ -= bytes;
     freed_collection_bytes_ += bytes;
     if (bytes >= kHugeCollection) reaper_.discard(std::move(collection));
   }

@@ -13,10 +13,24 @@ constexpr int64_t kLongestRun = 16 << 10;
 // How often the evictor may come back empty-handed before a command stops waiting for it.
 constexpr unsigned kMostFruitless = 8;
 
-// Whether the process is larger than its code, stacks and usual slack explain.
-bool bloated(int64_t used_bytes) {
-  constexpr int64_t kFixedBytes = 16 << 20;
-  return heap::resident_bytes() > used_bytes + used_bytes / 8 + kFixedBytes;
+bool worth_repacking(const Database& data, const Store& store) {
+  // Code, stacks and the usual slack.
+  const int64_t explained = store.used_bytes() / 8 + (16 << 20);
+  const int64_t waste = heap::resident_bytes() - store.used_bytes();
+  // A thread's copies fill only its own pages. With several threads, the process may first grow by all that
+  // is copied, so that must be little beside what it frees.
+  const size_t growth = store.shard_count() == 1 ? 0 : data.collection_bytes() * store.shard_count();
+  return waste > explained && waste > 4 * static_cast<int64_t>(growth);
+}
+
+// One step of a pass, which keeps the shard's `totals` right.
+size_t repack(Database& data, Totals& totals, const Store& store) {
+  const Totals before = data.totals();
+  heap::begin_background_frees();
+  const size_t moved = data.repack([&] { return worth_repacking(data, store); });
+  heap::end_background_frees();
+  totals.change(before, data.totals());
+  return moved;
 }
 
 }  // namespace
@@ -91,12 +105,16 @@ void Shard::evict(Millis now, int64_t wanted) {
     fruitless = victim ? 0 : fruitless + 1;
     if (!victim) continue;
     const Key key(victim.slot.entry->key(), victim.hash);
+    const bool collection = victim.slot.entry->type() != Type::kString;
     if (victim.slot.entry->expired(now)) {
       expire(victim.database, victim.slot, key);
     } else {
       ++counts_.evicted;
       erase(victim.database, victim.slot, key, {Event::kEvicted, "evicted"});
     }
+    // Slices alone would fall behind a flood that is displacing collections.
+    if (Database& data = *databases_[victim.database]; collection && data.wants_repacking())
+      counts_.moved += repack(data, totals_, store_);
   }
   eviction_bytes_ = evictor_->bytes();
   budget.pay(index_, freed());
@@ -131,11 +149,7 @@ Millis Shard::compact(Nanos deadline) {
       if (monotonic_nanos() > deadline) return 0;
     }
     while (data->wants_repacking()) {
-      const Totals before = data->totals();
-      heap::begin_background_frees();
-      counts_.moved += data->repack([&] { return bloated(store_.used_bytes()); });
-      heap::end_background_frees();
-      totals_.change(before, data->totals());
+      counts_.moved += repack(*data, totals_, store_);
       if (monotonic_nanos() > deadline) return 0;
     }
   }

@@ -64,7 +64,8 @@ class Database {
   // The heap cannot move collections, but fresh copies fill its sparse pages and let others go. A pass that
   // makes them is due once enough has been freed to pay for it, if `worthwhile` then agrees.
   bool wants_repacking() const {
-    return repack_position_ != 0 || freed_collection_bytes_ > boxed_bytes_ / 4 + bytes() / 32 + kLittleFreed;
+    return repack_position_ != 0 ||
+           freed_collection_bytes_ > collection_bytes_ / 4 + bytes() / 32 + kLittleFreed;
   }
   // Copies the pass's next few small collections, and returns how many.
   size_t repack(FunctionRef<bool()> worthwhile);
@@ -77,8 +78,12 @@ class Database {
   Record extract(Entry& entry);
   // The entry's present value, to write back with other attributes.
   static Value value_of(const Entry& entry);
-  // For a box that has grown or shrunk in place.
-  void resize_box(size_t before, size_t after) { boxed_bytes_ += after - before; }
+  // For a collection that has grown or shrunk in place.
+  void resize_box(size_t before, size_t after) {
+    boxed_bytes_ += after - before;
+    collection_bytes_ += after - before;
+  }
+  size_t collection_bytes() const { return collection_bytes_; }
 
   // Starts a snapshot, in which this database has the number `index`: every present entry becomes unsaved.
   void begin_saving(unsigned index) {
@@ -110,6 +115,8 @@ class Database {
   uint64_t repack_position_ = 0;
   __int128_t expiry_sum_ = 0;
   Slabs slabs_{pages_};
+  // Part of boxed_bytes_.
+  size_t collection_bytes_ = 0;
 };
 
 }  // namespace shoal

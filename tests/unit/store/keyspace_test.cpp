@@ -115,15 +115,19 @@ struct Mutator : DrivenStore {
     size_t bytes = 0;
     for (unsigned database = 0; database < kDatabases; ++database) {
       size_t expiring = 0;
+      size_t in_collections = 0;
       keyspace(database).scan(0, SIZE_MAX, [&](const Entry& entry) {
         bytes += Slabs::cell_size(entry.size()) + entry.boxed_bytes();
         expiring += entry.expires() ? 1 : 0;
+        if (entry.type() != Type::kString) in_collections += entry.collection().bytes();
       });
       for (const unsigned shard : all()) {
+        in_collections -= store.shard(shard).database(database).collection_bytes();
         bytes += store.shard(shard).database(database).table().bytes();
         expiring -= store.shard(shard).database(database).expiring();
       }
       REQUIRE(expiring == 0);
+      REQUIRE(in_collections == 0);
     }
     REQUIRE(store.shard(0).bytes() + store.shard(1).bytes() == bytes);
   }
