@@ -81,7 +81,7 @@ def longest_wait_ms(server: Server, action: Callable[[], object]) -> float:
     return longest * 1000
 
 
-def wait_until(condition: Callable[[], bool]) -> None:
+def wait_until(condition: Callable[[], object]) -> None:
     while not condition():
         time.sleep(0.05)
 
