@@ -144,11 +144,6 @@ bool AccessControl::may_read_any_key(const Session& session, const Command& comm
   return account_of(session).reads_any_key_with(command);
 }
 
-bool AccessControl::may_read_any_key(const Session& session) {
-  return may_read_any_key(session, *commands_.find("sort")) ||
-         may_read_any_key(session, *commands_.find("sort_ro"));
-}
-
 void AccessControl::record(const Session& session, const Command& command, Caller caller,
                            Denial::Reason reason, std::string_view object, std::string_view user) {
   const bool in_block = caller == Caller::kTransaction || session.transaction;

@@ -61,8 +61,9 @@ CommandRules::Rule CommandRules::parse(std::string_view text, const CommandTable
   const size_t bar = name.rfind('|');
   const std::string_view before_bar = name.substr(0, bar);
   const Command* command = table.find(before_bar);
-  if (is_other_redis_command(name) || (command == nullptr && is_other_redis_command(before_bar)))
-    return {allows, lower_case(name)};
+  // CLUSTER is in the table only to say that there is no cluster, and so has none of its subcommands.
+  const bool absent = command == nullptr ? is_other_redis_command(before_bar) : command->name == "cluster";
+  if (absent || is_other_redis_command(name)) return {allows, lower_case(name)};
   if (command == nullptr || !allows) throw Error(kUnknownName);
   if (command->container != nullptr) throw Error("Allowing first-arg of a subcommand is not supported");
   if (bar + 1 == name.size()) throw Error(kSyntaxError);

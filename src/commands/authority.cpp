@@ -10,7 +10,8 @@ void Authority::authenticate(Session& /*session*/, std::string_view user, std::s
 }
 
 bool may_read_any_key(const Call& call) {
-  return call.session->unrestricted || call.services.get<Authority>().may_read_any_key(*call.session);
+  return call.session->unrestricted ||
+         call.services.get<Authority>().may_read_any_key(*call.session, *call.command);
 }
 
 }  // namespace shoal

@@ -24,10 +24,9 @@ class AccessControl final : public Authority {
   void authenticate(Session& session, std::string_view user, std::string_view password) override;
   std::optional<std::string> refusal(const Session& session, const Command& command, Words words,
                                      Caller caller) override;
-  bool may_read_any_key(const Session& session) override;
-  bool may_read_any_key(const Session& session, const Command& command) const;
-  bool permits(const Session& session, const Command& command, Words words) const;
-  bool has_user(std::string_view name) const { return find(name) != nullptr; }
+  bool may_read_any_key(const Session& session, const Command& command) const override;
+  bool permits(const Session& session, const Command& command, Words words) const override;
+  bool has_user(std::string_view name) const override { return find(name) != nullptr; }
 
   // As authenticate(), for a command other than HELLO.
   void log_in(Session& session, std::string_view user, std::string_view password, const Command& command,

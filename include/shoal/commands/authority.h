@@ -24,7 +24,13 @@ class Authority {
                                              Words /*words*/, Caller /*caller*/) {
     return std::nullopt;
   }
-  virtual bool may_read_any_key(const Session& /*session*/) { return true; }
+  // The same judgement, but one that leaves no trace in ACL LOG.
+  virtual bool permits(const Session& /*session*/, const Command& /*command*/, Words /*words*/) const {
+    return true;
+  }
+  // For a command that finds its keys only as it runs, as SORT does with a pattern.
+  virtual bool may_read_any_key(const Session& /*session*/, const Command& /*command*/) const { return true; }
+  virtual bool has_user(std::string_view name) const { return name == "default"; }
 };
 
 bool may_read_any_key(const Call& call);
