@@ -20,8 +20,8 @@ constexpr size_t kMostCopiedFromBlobs = size_t{4} << 20;
 // The most memory that an idle connection keeps for replies.
 constexpr size_t kKept = 512;
 
-// OpenSSL sets memory aside for a handshake message as soon as a peer announces its length, which may be 128
-// KB, and has no option against that. So large allocations fail during a handshake, which ends it.
+// OpenSSL takes a ClientHello of up to 128 KB, with no option for less, and some versions set that much aside
+// on seeing its header. So large allocations fail during a handshake, which ends it.
 constexpr size_t kLargestHandshakeAllocation = size_t{32} << 10;
 thread_local bool shaking_hands = false;
 

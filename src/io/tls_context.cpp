@@ -36,6 +36,7 @@ void expect(bool done, std::string_view setting, std::string_view value) {
 
 void choose_versions(SSL_CTX* context, std::string_view names) {
   const std::vector<std::string_view> words = split_at(names.empty() ? "TLSv1.2 TLSv1.3" : names);
+  if (words.empty()) throw Error("tls-protocols names no version");
   uint64_t off = SSL_OP_NO_SSL_MASK;
   for (const std::string_view word : words) {
     const Version* version =
