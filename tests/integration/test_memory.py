@@ -160,7 +160,8 @@ def test_a_few_remaining_collections_do_not_pin_the_memory_of_the_rest(start_ser
     assert server.memory() > empty + 56 * MB
     client.call("DEL", *(f"key{number}" for number in range(count) if number % 10))
     wait_for(lambda: server.memory() < empty + 36 * MB)
-    assert set(client.pipeline(("HGET", f"key{number}", "field") for number in range(0, count, 10))) == {VALUE}
+    replies = client.pipeline(("HGET", f"key{number}", "field") for number in range(0, count, 10))
+    assert set(replies) == {VALUE}
 
 
 def test_memory_usage_adds_up_to_the_dataset(start_server):
