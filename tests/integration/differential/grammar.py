@@ -237,5 +237,7 @@ NOT_COMPARED = {
     "changes who may send the other commands": "ACL",
     "ends the exchange of one reply for each command":
         "MONITOR PSUBSCRIBE PUNSUBSCRIBE QUIT SSUBSCRIBE SUBSCRIBE SUNSUBSCRIBE UNSUBSCRIBE",
-    "belongs to a feature that Shoal lacks": "FUNCTION",
+    "belongs to a feature that Shoal lacks":
+        "ASKING BGREWRITEAOF CLUSTER FAILOVER FCALL FCALL_RO FUNCTION MODULE PSYNC READONLY READWRITE "
+        "REPLCONF REPLICAOF SLAVEOF SPUBLISH SYNC",
 }
