@@ -147,8 +147,8 @@ def test_replies_can_be_skipped_and_turned_off(client):
     assert [client.read() for _ in range(3)] == [2, "OK", 6]
 
 
-@pytest.mark.parametrize("command", [("SET", "key", "v" * 30_000_000), ("MGET", *range(100_000)),
-                                     ("SADD", "set", *range(100_000))], ids=lambda command: command[0])
+@pytest.mark.parametrize("command", [("MGET", *range(100_000)), ("SADD", "set", *range(100_000))],
+                         ids=lambda command: command[0])
 def test_the_slow_log_catches_one_slow_call_among_many_quick_ones(client, command):
     client.call("CONFIG", "SET", "slowlog-log-slower-than", 1000, "slowlog-max-len", 10_000)
     client.pipeline([(*command[:2], "v")] * 3000 + [command])

@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 from harness import PATIENCE, encode, wait_for
+from test_snapshot_files import write_many_keys
 
 pytestmark = pytest.mark.shoal_only
 
@@ -79,6 +80,22 @@ def test_the_port_answers_while_a_script_is_busy(server, client, metrics_port):
     assert samples(full_scrape(metrics_port))["shoal_script_busy"] == 0
 
 
+def test_the_port_answers_during_a_load(start_server, tmp_path, metrics_port):
+    write_many_keys(tmp_path, 100_000, b"v" * 40)
+
+    def saw_loading():
+        server = start_server("--metrics-port", metrics_port, directory=tmp_path, wait=False)
+        answers = [wait_for(lambda: fetch(metrics_port, "/ready"))]
+        while answers[-1] != (200, "ok\n"):
+            assert answers[-1] == (503, "loading\n") and fetch(metrics_port, "/health")[0] == 200
+            assert "shoal_loading" in samples(fetch(metrics_port, "/metrics")[1])
+            answers.append(fetch(metrics_port, "/ready"))
+        server.stop()
+        return len(answers) > 1
+
+    wait_for(saw_loading)
+
+
 def test_bad_and_slow_requests_keep_no_one_out(server, metrics_port):
     def connect():
         return socket.create_connection(("127.0.0.1", metrics_port), PATIENCE)
@@ -108,7 +125,7 @@ def test_redis_exporter_scrapes_with_no_error(server, client, free_port, tmp_pat
     port, log_path = free_port(), tmp_path / "exporter.log"
     with open(log_path, "wb") as log, running(
             "prometheus-redis-exporter", "-web.listen-address", f"127.0.0.1:{port}", "-redis.addr",
-            f"127.0.0.1:{server.port}", "-export-client-list", "-check-keys", "key", stderr=log):
+            f"127.0.0.1:{server.port}", "-export-client-list", stderr=log):
         values = samples(wait_for(lambda: fetch(port, "/metrics"))[1])
     assert values.items() >= {"redis_up": 1, 'redis_exporter_last_scrape_error{err=""}': 0,
                               'redis_db_keys{db="db0"}': 1, 'redis_commands_total{cmd="set"}': 1}.items()

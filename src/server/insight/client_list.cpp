@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <map>
 
+#include "shoal/access/access_control.h"
 #include "shoal/commands/user.h"
 #include "shoal/io/network.h"
 #include "shoal/server/insight/figures.h"
@@ -153,6 +154,8 @@ KillFilter read_kill_filter(Call& call) {
       filter.local_address = args.text();
     } else if (args.accept("user", 1)) {
       filter.user = args.text();
+      if (!dynamic_cast<access::AccessControl&>(call.services.get<Authority>()).has_user(*filter.user))
+        fail(fmt::format("ERR No such user '{}'", *filter.user));
     } else if (args.accept("skipme", 1)) {
       filter.spares_caller = args.accept("yes");
       if (!filter.spares_caller && !args.accept("no")) fail_syntax();

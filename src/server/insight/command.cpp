@@ -158,7 +158,9 @@ void write_keys(Call& call, bool with_uses) {
     call.reply.bulk(words[index]);
     if (with_uses) write_names(call.reply, kKeyUseNames, use);
   });
-  if (found == 0 && !command->has(kNoMandatoryKeys)) fail("ERR Invalid arguments specified for command");
+  // Each spec has a key unless its count is bad.
+  const size_t least = has_counted_keys(*command) ? key_specs(*command).size() : 1;
+  if (found < least && !command->has(kNoMandatoryKeys)) fail("ERR Invalid arguments specified for command");
   call.reply.array_at(mark, found);
 }
 
