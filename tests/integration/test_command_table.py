@@ -12,6 +12,26 @@ PAGE = ROOT / "docs" / "commands.md"
 # Redis lists their channels as keys, for a cluster to route by.
 SHARD_CHANNEL_COMMANDS = {"spublish", "ssubscribe", "sunsubscribe"}
 
+KEYED = [
+    "GET a", "SET a b GET", "SET a b", "MSET a 1 b 2", "ZUNIONSTORE d 2 a b", "ZUNIONSTORE d 9 a", "PING a",
+    "EVAL s 0", "EVAL s 1 k v", "SORT a STORE b", "MIGRATE h 1 k 0 0", "LMOVE a b LEFT LEFT", "GET a b",
+    "OBJECT ENCODING k", "NOSUCH a",
+]
+COMPARED = [
+    "COMMAND INFO get nosuch", "COMMAND LIST FILTERBY PATTERN GETD*", "COMMAND LIST FILTERBY ACLCAT nosuch",
+    "COMMAND LIST FILTERBY MODULE x", "COMMAND LIST FILTERBY x y", "COMMAND LIST x", "COMMAND DOCS nosuch",
+    "ROLE", "WAIT 0 0", "WAIT 1 1", "WAIT x 0", "WAIT 0 -1", "REPLICAOF NO ONE", "CLUSTER INFO", "READONLY",
+    "MODULE LIST", "LATENCY LATEST", "LATENCY RESET", "LATENCY HISTORY x", "LATENCY HISTOGRAM nosuch",
+    "SLOWLOG GET -2", "SLOWLOG GET 1 2", "CLIENT GETNAME", "CLIENT SETNAME a\nb", "CLIENT SETNAME x",
+    "CLIENT GETNAME", "CLIENT REPLY x", "CLIENT NO-EVICT x", "CLIENT NO-EVICT on", "CLIENT GETREDIR",
+    "CLIENT TRACKINGINFO", "CLIENT TRACKING off", "CLIENT LIST TYPE x", "CLIENT LIST TYPE master",
+    "CLIENT LIST x", "CLIENT LIST ID x", "CLIENT KILL x", "CLIENT KILL ID 0", "CLIENT KILL ID 999",
+    "CLIENT KILL TYPE x", "CLIENT KILL USER nosuch", "CLIENT KILL SKIPME x", "CLIENT KILL ID 1 x",
+    "CLIENT PAUSE x", "CLIENT PAUSE -1", "CLIENT PAUSE 1 x", "CLIENT PAUSE 1 ALL x", "CLIENT UNBLOCK x",
+    "CLIENT UNBLOCK 999", "CLIENT UNBLOCK 1 x", "CLIENT UNBLOCK 1 ERROR x", "INFO nosuch", "INFO cluster",
+    "MULTI", "MONITOR", "EXEC",
+]
+
 
 @pytest.fixture
 def client(start_server):
@@ -39,28 +59,15 @@ def test_rows_equal_those_of_redis(client, reference):
     shared = sorted(ours.keys() & theirs.keys())
     assert len(shared) > 200
     mismatches = [f"{name}: {fact} {value}, not {facts_of(name, theirs[name])[fact]}" for name in shared
-                  for fact, value in facts_of(name, ours[name]).items() if value != facts_of(name, theirs[name])[fact]]
+                  for fact, value in facts_of(name, ours[name]).items()
+                  if value != facts_of(name, theirs[name])[fact]]
     assert not mismatches, "\n".join(mismatches)
 
 
 @pytest.mark.parametrize("protocol", [2, 3])
 def test_replies_equal_those_of_redis(start_server, reference, protocol):
     ours, theirs = start_server().connect(protocol), reference.connect(protocol)
-    requests = ["GET a", "SET a b GET", "SET a b", "MSET a 1 b 2", "ZUNIONSTORE d 2 a b", "ZUNIONSTORE d 9 a", "PING a",
-                "EVAL s 0", "EVAL s 1 k v", "SORT a STORE b", "MIGRATE h 1 k 0 0", "LMOVE a b LEFT LEFT", "GET a b",
-                "OBJECT ENCODING k", "NOSUCH a"]
-    lines = [f"COMMAND {how} {request}" for how in ("GETKEYS", "GETKEYSANDFLAGS") for request in requests] + [
-        "COMMAND INFO get nosuch", "COMMAND LIST FILTERBY PATTERN GETD*", "COMMAND LIST FILTERBY ACLCAT nosuch",
-        "COMMAND LIST FILTERBY MODULE x", "COMMAND LIST FILTERBY x y", "COMMAND LIST x", "COMMAND DOCS nosuch",
-        "ROLE", "WAIT 0 0", "WAIT 1 1", "WAIT x 0", "WAIT 0 -1", "REPLICAOF NO ONE", "CLUSTER INFO", "READONLY",
-        "MODULE LIST", "LATENCY LATEST", "LATENCY RESET", "LATENCY HISTORY x", "LATENCY HISTOGRAM nosuch",
-        "SLOWLOG GET -2", "SLOWLOG GET 1 2", "CLIENT GETNAME", "CLIENT SETNAME a\nb", "CLIENT SETNAME x",
-        "CLIENT GETNAME", "CLIENT REPLY x", "CLIENT NO-EVICT x", "CLIENT NO-EVICT on", "CLIENT GETREDIR",
-        "CLIENT TRACKINGINFO", "CLIENT TRACKING off", "CLIENT LIST TYPE x", "CLIENT LIST TYPE master", "CLIENT LIST x",
-        "CLIENT LIST ID x", "CLIENT KILL x", "CLIENT KILL ID 0", "CLIENT KILL ID 999", "CLIENT KILL TYPE x",
-        "CLIENT KILL USER nosuch", "CLIENT KILL SKIPME x", "CLIENT KILL ID 1 x", "CLIENT PAUSE x", "CLIENT PAUSE -1",
-        "CLIENT PAUSE 1 x", "CLIENT PAUSE 1 ALL x", "CLIENT UNBLOCK x", "CLIENT UNBLOCK 999", "CLIENT UNBLOCK 1 x",
-        "CLIENT UNBLOCK 1 ERROR x", "INFO nosuch", "INFO cluster", "MULTI", "MONITOR", "EXEC"]
+    lines = [f"COMMAND {how} {line}" for how in ("GETKEYS", "GETKEYSANDFLAGS") for line in KEYED] + COMPARED
     replies = [(line, ours.call_raw(*line.split(" ")), theirs.call_raw(*line.split(" "))) for line in lines]
     assert [reply for reply in replies if reply[1] != reply[2]] == []
 
@@ -115,7 +122,8 @@ def test_what_is_lacking_says_so(client):
 
 def test_the_page_is_current(tmp_path):
     fresh = tmp_path / "commands.md"
-    subprocess.run([ROOT / "scripts" / "document-commands", "--binary", BINARY, "--output", fresh], check=True)
+    script = ROOT / "scripts" / "document-commands"
+    subprocess.run([script, "--binary", BINARY, "--output", fresh], check=True)
     assert PAGE.read_text() == fresh.read_text(), "run scripts/document-commands"
 
 
@@ -124,4 +132,5 @@ def test_the_page_lists_exactly_the_unknown_commands(client, reference):
     # A subcommand is listed only if its container has others.
     unknown = {name.upper().replace("|", " ") for name in rows_of(reference.connect(3)).keys() - ours.keys()
                if "|" not in name or f"{name.split('|')[0]}|help" in ours}
-    assert set(re.findall("`(.+?)`", PAGE.read_text().split("These are unknown commands:")[1])) == unknown
+    listing = PAGE.read_text().split("These are unknown commands:")[1]
+    assert set(re.findall("`(.+?)`", listing)) == unknown

@@ -28,7 +28,8 @@ def slow_commands(client):
 
 def test_info_has_the_sections_of_redis_and_shards(client, reference):
     for choice in ([], ["all"], ["default", "commandstats"], ["CPU", "cpu", "stats"]):
-        ours, theirs = (re.findall(rb"# (\w+)", each.call("INFO", *choice)) for each in (client, reference.connect()))
+        ours, theirs = (re.findall(rb"# (\w+)", each.call("INFO", *choice))
+                        for each in (client, reference.connect()))
         assert [title for title in ours if title != b"Shards"] == theirs
     assert client.info("shards")["shards"] == 4
 
@@ -42,7 +43,8 @@ def test_info_counts_exactly_across_workers_until_reset(server, client):
     info = client.info("all")
     assert fields(info["cmdstat_set"])["calls"] == "4000" and int(fields(info["cmdstat_set"])["usec"]) > 0
     assert fields(info["cmdstat_mget"])["calls"] == "400"
-    assert fields(info["cmdstat_lpush"])["failed_calls"] == fields(info["cmdstat_get"])["rejected_calls"] == "4"
+    assert fields(info["cmdstat_lpush"])["failed_calls"] == "4"
+    assert fields(info["cmdstat_get"])["rejected_calls"] == "4"
     assert (info["errorstat_ERR"], info["errorstat_WRONGTYPE"]) == ("count=8", "count=4")
     assert (info["keyspace_hits"], info["keyspace_misses"], info["total_error_replies"]) == (400, 400, 12)
     assert re.fullmatch(r"keys=4000,expires=4000,avg_ttl=\d{6,7}", info["db0"])
@@ -51,8 +53,9 @@ def test_info_counts_exactly_across_workers_until_reset(server, client):
 
     assert client.call("CONFIG", "RESETSTAT") == "OK"
     info = client.info("all")
-    assert [name for name in info if name.startswith(("cmdstat", "errorstat"))] == ["cmdstat_config|resetstat"]
-    assert (info["total_commands_processed"], info["keyspace_hits"], info["total_connections_received"]) == (1, 0, 0)
+    assert [name for name in info if "stat_" in name] == ["cmdstat_config|resetstat"]
+    assert info["total_commands_processed"] == 1
+    assert info["keyspace_hits"] == info["total_connections_received"] == 0
 
 
 def test_the_rate_rises_under_load_and_falls_to_nothing(client):
@@ -73,7 +76,8 @@ def test_error_codes_are_bounded_and_stay_text(start_server):
     client = start_server(threads=1).connect()
     client.pipeline([("EVAL", "return {err=ARGV[1]}", 0, f'A:"#{index} x') for index in range(300)])
     errors = client.info("errorstats")
-    assert len(errors) == 129 and errors["errorstat_A___0"] == "count=1" and errors["errorstat_OTHER"] == "count=172"
+    assert len(errors) == 129
+    assert errors["errorstat_A___0"] == "count=1" and errors["errorstat_OTHER"] == "count=172"
 
 
 def test_client_list_has_the_fields_of_redis_and_each_state(server, client, reference):
@@ -92,8 +96,8 @@ def test_client_list_has_the_fields_of_redis_and_each_state(server, client, refe
     assert rows[subscriber].items() >= {"flags": "P", "psub": "1", "resp": "3"}.items()
     assert rows[queueing].items() >= {"flags": "x", "multi": "1"}.items()
     assert rows[blocked].items() >= {"flags": "b", "cmd": "blpop"}.items()
-    assert rows[named].items() >= {"db": "3", "name": "n", "lib-name": "lib", "lib-ver": "", "user": "default",
-                                   "laddr": f"127.0.0.1:{server.port}"}.items()
+    assert rows[named].items() >= {"db": "3", "name": "n", "lib-name": "lib", "lib-ver": "",
+                                   "user": "default", "laddr": f"127.0.0.1:{server.port}"}.items()
     assert list(listed(client, "TYPE", "pubsub")) == [subscriber]
     assert list(listed(client, "ID", named, 9999, blocked)) == [named, blocked]
 
@@ -103,7 +107,8 @@ def test_a_killed_client_is_given_no_element(server, client):
     victim_id = victim.call("CLIENT", "ID")
     victim.send("BLPOP", "list", 0)
     wait_for(lambda: client.info("clients")["blocked_clients"] == 1)
-    assert client.pipeline([("CLIENT", "KILL", "ID", victim_id), ("RPUSH", "list", "v"), ("LLEN", "list")]) == [1, 1, 1]
+    replies = client.pipeline([("CLIENT", "KILL", "ID", victim_id), ("RPUSH", "list", "v"), ("LLEN", "list")])
+    assert replies == [1, 1, 1]
     assert victim.read_until_closed() == b""
 
 
@@ -117,7 +122,8 @@ def test_a_client_that_kills_itself_gets_that_reply_and_no_more(client):
 def test_unblock_ends_a_wait_either_way(server, client):
     waiting = server.connect()
     waiting_id = waiting.call("CLIENT", "ID")
-    for reason, reply in [("TIMEOUT", NULL_ARRAY), ("ERROR", Error("UNBLOCKED client unblocked via CLIENT UNBLOCK"))]:
+    unblocked = Error("UNBLOCKED client unblocked via CLIENT UNBLOCK")
+    for reason, reply in [("TIMEOUT", NULL_ARRAY), ("ERROR", unblocked)]:
         assert client.call("CLIENT", "UNBLOCK", waiting_id, reason) == 0
         waiting.send("BLPOP", "list", 0)
         wait_for(lambda: client.call("CLIENT", "UNBLOCK", waiting_id, reason) == 1)
@@ -126,7 +132,8 @@ def test_unblock_ends_a_wait_either_way(server, client):
 
 def test_a_write_pause_holds_writes_until_it_is_lifted(server, client):
     writer = server.connect()
-    assert client.pipeline([("CLIENT", "PAUSE", 600_000, "WRITE"), ("CLIENT", "PAUSE", 0, "WRITE")]) == ["OK", "OK"]
+    for milliseconds in (600_000, 0):
+        assert client.call("CLIENT", "PAUSE", milliseconds, "WRITE") == "OK"
     writer.send("SET", "key", "v")
     wait_for(lambda: client.info("clients")["blocked_clients"] == 1)
     assert client.call("GET", "key") is None
@@ -141,8 +148,8 @@ def test_a_full_pause_lasts_its_time(client):
 
 
 def test_replies_can_be_skipped_and_turned_off(client):
-    lines = ["CLIENT REPLY SKIP", "INCR n", "INCR n", "CLIENT REPLY OFF", "INCR n", "CLIENT REPLY SKIP", "INCR n",
-             "INCR n", "CLIENT REPLY ON", "INCR n"]
+    lines = ["CLIENT REPLY SKIP", "INCR n", "INCR n", "CLIENT REPLY OFF", "INCR n", "CLIENT REPLY SKIP",
+             "INCR n", "INCR n", "CLIENT REPLY ON", "INCR n"]
     client.send_raw(b"".join(encode(*line.split()) for line in lines))
     assert [client.read() for _ in range(3)] == [2, "OK", 6]
 
@@ -163,7 +170,8 @@ def test_a_threshold_of_zero_logs_every_command_up_to_the_length(client):
     client.pipeline([("GET", "key")] * 50 + [("SADD", "s", "x" * 130, *range(40))])
     newest, older = client.call("SLOWLOG", "GET", 2)
     assert newest[0] == older[0] + 1 and newest[5] == b"me"
-    assert (newest[3][2], newest[3][31:]) == (b"x" * 128 + b"... (2 more bytes)", [b"... (12 more arguments)"])
+    assert newest[3][2] == b"x" * 128 + b"... (2 more bytes)"
+    assert newest[3][31:] == [b"... (12 more arguments)"]
     assert client.call("SLOWLOG", "LEN") == 128
     assert client.pipeline([("SLOWLOG", "RESET"), ("SLOWLOG", "LEN")]) == ["OK", 1]
 
@@ -173,8 +181,9 @@ def test_passwords_reach_neither_the_slow_log_nor_a_monitor(start_server, free_p
     client, monitor = server.connect(), server.connect()
     monitor.call("MONITOR")
     migrate = f"MIGRATE 127.0.0.1 {free_port()} absent 0 100"
-    for line in ["AUTH hunter2", "AUTH user hunter2", "HELLO 2 AUTH user hunter2", "HELLO 2 SETNAME auth AUTH u hunter2",
-                 f"{migrate} AUTH hunter2", f"{migrate} COPY auth2 user hunter2", "ACL SETUSER user on >hunter2",
+    for line in ["AUTH hunter2", "AUTH user hunter2", "HELLO 2 AUTH user hunter2",
+                 "HELLO 2 SETNAME auth AUTH user hunter2", f"{migrate} AUTH hunter2",
+                 f"{migrate} COPY auth2 user hunter2", "ACL SETUSER user on >hunter2",
                  "ACL DRYRUN default AUTH hunter2", "CONFIG SET timeout 0 masterauth hunter2",
                  "CONFIG SET requirepass hunter2", "ECHO end"]:
         client.call(*line.split())
@@ -193,7 +202,8 @@ def test_a_monitor_sees_every_command_in_order_until_reset(server, client):
     lines = [f"GET {index}" for index in range(50)] + ["MSET a 1 b 2", "PING", "MULTI", "INCR n", "EXEC"]
     client.pipeline([*map(str.split, lines), ("CONFIG", "GET", "port"), ("SELECT", 2), ("ECHO", 'a"\r\n+b'),
                      ("EVAL", "redis.call('ping')", 0)])
-    shown = [re.fullmatch(r"\d+\.\d{6} \[(\d) (\S+)\] (.*)", monitor.read()).groups() for _ in range(len(lines) + 4)]
+    shown = [re.fullmatch(r"\d+\.\d{6} \[(\d) (\S+)\] (.*)", monitor.read()).groups()
+             for _ in range(len(lines) + 4)]
     assert [words.replace('"', "") for _, _, words in shown[:-4]] == lines
     assert shown[-3] == ("2", "%s:%d" % client.socket.getsockname(), r'"ECHO" "a\"\r\n+b"')
     assert shown[-2][2].startswith('"EVAL"') and shown[-1] == ("2", "lua", '"ping"')
