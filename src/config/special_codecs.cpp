@@ -19,6 +19,12 @@ void parse_threads(Settings& settings, std::string_view text) {
   settings.requested_threads = to_number(text, 0, kMaxThreads);
 }
 
+void parse_version(Settings& settings, std::string_view text) {
+  if (text.empty() || text.find_first_not_of("0123456789.") != std::string_view::npos)
+    throw Error("argument must be a version such as 7.0.15");
+  settings.reported_redis_version = text;
+}
+
 void parse_bind(Settings& settings, std::string_view text) {
   constexpr size_t kMaxAddresses = 16;
   settings.bind.clear();
@@ -218,6 +224,9 @@ constexpr Codec kMaxMemory{parse_max_memory,
                            [] { return std::string("size|N%"); }, show_given_max_memory};
 constexpr Codec kSavePoints{parse_save_points, show_save_points,
                             [] { return std::string("seconds changes ..."); }};
+constexpr Codec kVersion{parse_version,
+                         [](const Settings& settings) { return settings.reported_redis_version; },
+                         [] { return std::string("version"); }};
 constexpr Codec kSnapshotName{parse_snapshot_name,
                               [](const Settings& settings) { return settings.db_filename; },
                               [] { return std::string("name"); }};

@@ -38,6 +38,10 @@ const Setting kProcessRows[] = {
      .codec = kNumber<1, kMaxDatabases, &Settings::databases>,
      .flags = kImmutable,
      .summary = "How many databases SELECT can choose from."},
+    {.name = "reported-redis-version",
+     .codec = kVersion,
+     .summary = "The redis_version that INFO gives. Some libraries choose their commands by it: below 5.0.0, "
+                "RQ does without streams."},
     {.name = "loglevel",
      .codec = kChoice<kLevels, &Settings::log_level>,
      .summary = "The least important kind of line to log."},

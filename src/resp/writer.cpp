@@ -10,6 +10,7 @@ namespace shoal {
 char* Writer::put_long_number(char* at, int64_t number) { return std::to_chars(at, at + 20, number).ptr; }
 
 void Writer::line(char type, std::string_view text) {
+  if (type == '-') text = text.substr(0, text.find_last_not_of("\r\n") + 1);
   Buffer& buffer = chain_->buffer();
   char* at = buffer.reserve(text.size() + 3);
   *at++ = type;

@@ -33,6 +33,15 @@ Descriptor take_over_signals() {
   return Descriptor(signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK));
 }
 
+// A thread's stack otherwise follows `ulimit -s`, and may be too small for a script's deepest nesting.
+void fix_stack_size() {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, size_t{8} << 20);
+  pthread_setattr_default_np(&attributes);
+  pthread_attr_destroy(&attributes);
+}
+
 }  // namespace
 
 Supervisor::Supervisor(Server& server)
@@ -55,6 +64,7 @@ int Supervisor::run() {
 
 // A ring belongs to the thread that makes it, so each worker makes its own; none serves until all have.
 void Supervisor::start_workers() {
+  fix_stack_size();
   std::promise<bool> all_prepared;
   const std::shared_future<bool> go = all_prepared.get_future();
   try {

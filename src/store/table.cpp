@@ -142,7 +142,7 @@ uint64_t Table::walk_segment(uint64_t position, FunctionRef<void(Slot)> visit) c
 uint64_t Table::walk_group(uint64_t position, unsigned group, unsigned first, bool only_due,
                            FunctionRef<bool(Slot)> visit) const {
   Segment& segment = segment_at(position);
-  __builtin_prefetch(&segment_at(segment.end()).groups[group]);
+  prefetch_line(&segment_at(segment.end()).groups[group]);
   const Group& visited = segment.groups[group];
   if (only_due && visited.due() == 0) return segment.end();
   const unsigned chosen = visited.occupied() >> first << first;

@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 import rq
 
-from applications.streamless import Streamless
 from harness import PATIENCE, wait_for
 
 PROGRAMS = Path(__file__).parent / "applications"
@@ -46,8 +45,8 @@ def test_django_caches_and_locks(server):
 
 
 @contextlib.contextmanager
-def rq_worker(server, *options):
-    command = ["-m", "rq.cli", "worker", "--url", url_of(server), *options]
+def rq_worker(server):
+    command = ["-m", "rq.cli", "worker", "--url", url_of(server)]
     with running(server, sys.executable, *command) as worker:
         wait_for(lambda: server.connect().info("clients")["blocked_clients"] == 1, "the worker to wait")
         yield
@@ -65,10 +64,11 @@ def test_an_rq_worker_finishes_jobs_that_keep_no_result(server, tmp_path):
     assert all(folder.is_dir() for folder in folders)
 
 
-def test_an_rq_worker_keeps_results_and_failures_if_steered_from_streams(server):
-    with Streamless(*server.address) as connection:
+def test_an_rq_worker_keeps_results_and_failures_when_told_of_an_older_redis(start_server):
+    server = start_server("--reported-redis-version", "4.0.14")
+    with server.redis() as connection:
         queue = rq.Queue(connection=connection)
-        with rq_worker(server, "--connection-class", "streamless.Streamless"):
+        with rq_worker(server):
             jobs = [queue.enqueue("math.factorial", number) for number in range(5)]
             jobs.append(queue.enqueue("math.factorial", 5, depends_on=jobs[-1]))
             failing = queue.enqueue("math.factorial", -1)

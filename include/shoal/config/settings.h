@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "shoal/base/log_level.h"
+#include "shoal/base/version.h"
 #include "shoal/store/options.h"
 
 namespace shoal {
@@ -80,6 +81,7 @@ struct Settings {
   int64_t requested_threads = 0;
   BackendChoice io_backend = BackendChoice::kAuto;
   int64_t databases = 16;
+  std::string reported_redis_version{kRedisVersion};
 
   std::vector<BindAddress> bind{{"127.0.0.1", false}, {"::1", true}};
   // A port of zero is not listened on.

@@ -8,6 +8,8 @@
 #include <memory>
 #include <new>
 
+#include "shoal/base/prefetch.h"
+
 namespace shoal {
 
 // Each bucket is a short queue of fingerprints, so the whole forgets in about the order that it learnt, and a
@@ -28,7 +30,7 @@ class Ghost {
   }
 
   void prefetch(uint64_t hash) const {
-    if (bucket_count_ != 0) __builtin_prefetch(&bucket_of(hash));
+    if (bucket_count_ != 0) prefetch_line(&bucket_of(hash));
   }
 
   void add(uint64_t hash) {

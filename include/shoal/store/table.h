@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "shoal/base/function_ref.h"
+#include "shoal/base/prefetch.h"
 #include "shoal/store/entry.h"
 #include "shoal/store/group.h"
 #include "shoal/store/key.h"
@@ -69,7 +70,7 @@ class Table {
   }
 
   // The two cache misses of a lookup, to be asked for in this order and well ahead of it.
-  void prefetch_group(uint64_t hash) const { __builtin_prefetch(&home_group(position_of(hash))); }
+  void prefetch_group(uint64_t hash) const { prefetch_line(&home_group(position_of(hash))); }
   void prefetch_entry(uint64_t hash) const { prefetch_match(position_of(hash), Group::tag_of(hash)); }
 
   // A locator is as much of a hash as it takes to narrow this table down to an entry or two.
@@ -79,9 +80,7 @@ class Table {
   Slot find_if(uint64_t locator, const Match& match) const {
     return probe(position_at(locator), static_cast<uint8_t>(locator), match);
   }
-  void prefetch_located_group(uint64_t locator) const {
-    __builtin_prefetch(&home_group(position_at(locator)));
-  }
+  void prefetch_located_group(uint64_t locator) const { prefetch_line(&home_group(position_at(locator))); }
   void prefetch_located_entry(uint64_t locator) const {
     prefetch_match(position_at(locator), static_cast<uint8_t>(locator));
   }
@@ -157,8 +156,8 @@ class Table {
   }
   void prefetch(Ref entry) const {
     const char* address = pages_.address(entry);
-    __builtin_prefetch(address);
-    __builtin_prefetch(address + 55);
+    prefetch_line(address);
+    prefetch_line(address + 55);
   }
   template <class Visit>
   void for_each_slot(Segment& segment, const Visit& visit) const;

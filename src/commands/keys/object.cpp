@@ -63,7 +63,10 @@ void describe_or_null(Call& call) {
 constexpr KeySpec kKey = key_at(2, kRo);
 
 constexpr Command kRows[] = {
-    {.name = "object", .arity = -2, .summary = "Tells how a key is stored and how it has been used."},
+    {.name = "object",
+     .arity = -2,
+     .categories = kAclKeyspace,
+     .summary = "Tells how a key is stored and how it has been used."},
     {.name = "object|encoding",
      .run = describe_or_null<encoding>,
      .arity = 3,

@@ -72,7 +72,7 @@ void describe_server(Server& server, Lines& lines) {
   uname(&system);
   const int64_t uptime = (unix_millis() - server.started) / 1000;
   const Settings& settings = server.settings();
-  lines.add("redis_version", kRedisVersion);
+  lines.add("redis_version", settings.reported_redis_version);
   lines.add("shoal_version", kShoalVersion);
   lines.add("redis_mode", "standalone");
   lines.add("os", fmt::format("{} {} {}", system.sysname, system.release, system.machine));

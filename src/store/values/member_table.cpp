@@ -6,6 +6,7 @@
 
 #include "shoal/base/error.h"
 #include "shoal/base/heap.h"
+#include "shoal/base/prefetch.h"
 
 namespace shoal::values {
 namespace {
@@ -153,7 +154,7 @@ void MemberTable::split_bucket() {
   }
   // The next split starts here, at a random place in memory.
   const uint32_t upcoming = slot(parent_of(size_)).bucket;
-  if (upcoming != kNone) __builtin_prefetch(&slot(upcoming));
+  if (upcoming != kNone) prefetch_line(&slot(upcoming));
 }
 
 // Gives the items of the last bucket back to its parent.
