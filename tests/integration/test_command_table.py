@@ -115,7 +115,8 @@ def test_redis_cli_makes_its_help_from_the_docs(start_server):
 def test_what_is_lacking_says_so(client):
     for line, feature in [("DEBUG SLEEP 0", "DEBUG"), ("REPLICAOF 127.0.0.1 1", "replication"),
                           ("BGREWRITEAOF", "append-only"), ("MODULE LOAD x", "modules"),
-                          ("CLIENT TRACKING ON", "client-side caching"), ("LATENCY DOCTOR", "latency monitor")]:
+                          ("CLIENT TRACKING ON", "client-side caching"),
+                          ("LATENCY DOCTOR", "latency monitor")]:
         reply = client.call(*line.split())
         assert isinstance(reply, Error) and feature in reply
 
@@ -130,7 +131,7 @@ def test_the_page_is_current(tmp_path):
 def test_the_page_lists_exactly_the_unknown_commands(client, reference):
     ours = rows_of(client)
     # A subcommand is listed only if its container has others.
-    unknown = {name.upper().replace("|", " ") for name in rows_of(reference.connect(3)).keys() - ours.keys()
+    unknown = {name.upper().replace("|", " ") for name in rows_of(reference.connect(3)).keys() - ours
                if "|" not in name or f"{name.split('|')[0]}|help" in ours}
     listing = PAGE.read_text().split("These are unknown commands:")[1]
     assert set(re.findall("`(.+?)`", listing)) == unknown

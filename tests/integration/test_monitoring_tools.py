@@ -52,7 +52,8 @@ def running(*command, **options):
 
 def test_metrics_are_true_and_pass_promtool(client, metrics_port):
     client.pipeline([("SET", index, "v") for index in range(100)])
-    client.pipeline([("GET", 1), ("GET", "absent"), ("LPUSH", 1, "v"), ("EVAL", """return {err='A"}\\\\ x'}""", 0)])
+    client.pipeline([("GET", 1), ("GET", "absent"), ("LPUSH", 1, "v")])
+    client.call("EVAL", "return {err=ARGV[1]}", 0, 'A"}\\ x')
     client.call("SAVE")
     text = full_scrape(metrics_port)
     checked = subprocess.run(["promtool", "check", "metrics"], input=text, text=True, capture_output=True)
@@ -100,7 +101,8 @@ def test_bad_and_slow_requests_keep_no_one_out(server, metrics_port):
     def connect():
         return socket.create_connection(("127.0.0.1", metrics_port), PATIENCE)
 
-    for request, status in [(b"GET / HTTP/1.1\r\nX: " + b"x" * 100_000, b"431"), (b"*1\r\n$4\r\nPING\r\n\r\n", b"400")]:
+    oversized = b"GET / HTTP/1.1\r\nX: " + b"x" * 100_000
+    for request, status in [(oversized, b"431"), (encode("PING") + b"\r\n", b"400")]:
         with connect() as peer:
             peer.sendall(request)
             assert peer.recv(100).split()[1] == status
@@ -138,9 +140,10 @@ def test_the_modes_of_redis_cli_work(server):
     cli = ["redis-cli", "-p", str(server.port)]
 
     def run(*flags, **options):
-        return subprocess.run([*cli, *flags], check=True, capture_output=True, timeout=PATIENCE, **options).stdout
+        return subprocess.check_output([*cli, *flags], timeout=PATIENCE, **options)
 
-    load = [encode("SET", f"key:{index}", "v") for index in range(999)] + [encode("RPUSH", "long", *range(500))]
+    load = [encode("SET", f"key:{index}", "v") for index in range(999)]
+    load.append(encode("RPUSH", "long", *range(500)))
     assert b"errors: 0, replies: 1000" in run("--pipe", input=b"".join(load))
     assert len(set(run("--scan").split())) == 1000
     assert re.search(rb"Biggest +list found '\"long\"' has 500 items", run("--bigkeys"))
