@@ -1,11 +1,15 @@
 project('shoal', 'cpp',
   version: '0.1.0',
   meson_version: '>=1.0.0',
-  default_options: ['cpp_std=c++20', 'buildtype=release', 'b_ndebug=if-release', 'warning_level=2', 'werror=true'])
+  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'b_ndebug=true', 'warning_level=2', 'werror=true'])
 
 cpp = meson.get_compiler('cpp')
 # Command rows and option structs name only the fields that differ from their defaults.
 add_project_arguments('-Wno-missing-field-initializers', '-Wshadow', language: 'cpp')
+if cpp.get_id() == 'gcc' and cpp.version().version_compare('<13')
+  # It reports impossible overlaps inside std::string.
+  add_project_arguments('-Wno-restrict', language: 'cpp')
+endif
 add_project_arguments('-DSHOAL_VERSION="@0@"'.format(meson.project_version()), language: 'cpp')
 
 fallback_options = ['default_library=static', 'warning_level=0', 'werror=false']
