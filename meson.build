@@ -42,7 +42,12 @@ if backtrace.found()
   dependencies += declare_dependency(dependencies: backtrace, compile_args: '-DSHOAL_BACKTRACE')
 endif
 
-sources = files(run_command('find', 'src', '-name', '*.cpp', '!', '-name', 'main.cpp', check: true).stdout().split())
+# The layers, each of which uses only those before it.
+sources = []
+foreach layer : ['base', 'resp', 'store', 'rdb', 'config', 'commands', 'access', 'script', 'engine', 'io', 'server']
+  subdir('src' / layer)
+  sources += get_variable(layer + '_sources')
+endforeach
 headers = include_directories('include')
 core = static_library('shoal', sources, include_directories: headers, dependencies: dependencies, pic: false)
 # Whole, because command families register themselves and nothing else names them.
@@ -53,7 +58,7 @@ subdir('packaging')
 
 if get_option('tests')
   doctest = cpp.has_header('doctest/doctest.h') ? declare_dependency() : dependency('doctest')
-  unit_sources = files(run_command('find', 'tests/unit', '-name', '*.cpp', check: true).stdout().split())
+  subdir('tests/unit')
   test('unit', executable('unit-tests', unit_sources, dependencies: [shoal_dep, doctest],
     include_directories: 'tests/unit', build_by_default: false, override_options: ['optimization=0']))
 endif

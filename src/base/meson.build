@@ -1,0 +1,15 @@
+base_sources = files(
+  'blob.cpp',
+  'buffer.cpp',
+  'chain.cpp',
+  'clock.cpp',
+  'descriptor.cpp',
+  'glob.cpp',
+  'hash.cpp',
+  'heap.cpp',
+  'log.cpp',
+  'mapping.cpp',
+  'numbers.cpp',
+  'text.cpp',
+  'value_pool.cpp',
+)

@@ -1,0 +1,7 @@
+engine_sources = files(
+  'batch.cpp',
+  'driver.cpp',
+  'order.cpp',
+  'part_runner.cpp',
+  'planner.cpp',
+)

@@ -1,0 +1,4 @@
+resp_sources = files(
+  'parser.cpp',
+  'writer.cpp',
+)

@@ -1,0 +1,18 @@
+unit_sources = files(
+  'base/text_test.cpp',
+  'commands/statistics_test.cpp',
+  'commands/strings_test.cpp',
+  'config/configuration_test.cpp',
+  'engine/engine_test.cpp',
+  'main.cpp',
+  'rdb/rdb_test.cpp',
+  'resp/parser_test.cpp',
+  'resp/writer_test.cpp',
+  'server/crash_test.cpp',
+  'store/allocation_test.cpp',
+  'store/eviction_test.cpp',
+  'store/keyspace_test.cpp',
+  'store/values/guarantees_test.cpp',
+  'store/values/models_test.cpp',
+  'support/fixture.cpp',
+)
