@@ -49,6 +49,11 @@ foreach layer : ['base', 'resp', 'store', 'rdb', 'config', 'commands', 'access',
   sources += get_variable(layer + '_sources')
 endforeach
 headers = include_directories('include')
+if get_option('fuzz')
+  subdir('tests/fuzz')
+  subdir_done()
+endif
+
 core = static_library('shoal', sources, include_directories: headers, dependencies: dependencies, pic: false)
 # Whole, because command families register themselves and nothing else names them.
 shoal_dep = declare_dependency(link_whole: core, include_directories: headers, dependencies: dependencies)

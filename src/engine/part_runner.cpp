@@ -9,9 +9,9 @@
 namespace shoal {
 namespace {
 
-// How many operations ahead the table's group and then the entry are fetched.
-constexpr size_t kGroupLead = 16;
-constexpr size_t kEntryLead = 8;
+// Prefetches go out in bursts of this many. One at a time between commands, each would stall on its own TLB
+// miss; back to back, the page walks overlap.
+constexpr size_t kStride = 64;
 
 class PartRunner {
  public:
@@ -22,13 +22,14 @@ class PartRunner {
     const std::vector<Operation>& operations = part_.operations;
     const size_t count = operations.size();
     part_.ends.resize(count);
-    for (size_t at = 0; at < std::min(count, kGroupLead); ++at) prefetch_group(operations[at]);
-    for (size_t at = 0; at < std::min(count, kEntryLead); ++at) prefetch_entry(operations[at]);
-    for (size_t at = 0; at < count; ++at) {
-      if (at + kGroupLead < count) prefetch_group(operations[at + kGroupLead]);
-      if (at + kEntryLead < count) prefetch_entry(operations[at + kEntryLead]);
-      run_operation(operations[at]);
-      part_.ends[at] = part_.replies.end();
+    prefetch_groups(stride(0));
+    for (size_t start = 0; start < count; start += kStride) {
+      prefetch_entries(stride(start));
+      prefetch_groups(stride(start + kStride));
+      for (size_t at = start; at < std::min(count, start + kStride); ++at) {
+        run_operation(operations[at]);
+        part_.ends[at] = part_.replies.end();
+      }
     }
   }
 
@@ -37,11 +38,19 @@ class PartRunner {
   const Table& table_of(const Operation& operation) const {
     return store_.shard(operation.shards.first()).database(operation.database).table();
   }
-  void prefetch_group(const Operation& operation) const {
-    if (keyed(operation)) table_of(operation).prefetch_group(operation.hash);
+  std::span<const Operation> stride(size_t start) const {
+    const size_t from = std::min(start, part_.operations.size());
+    return std::span(part_.operations).subspan(from, std::min(kStride, part_.operations.size() - from));
   }
-  void prefetch_entry(const Operation& operation) const {
-    if (keyed(operation)) table_of(operation).prefetch_entry(operation.hash);
+  void prefetch_groups(std::span<const Operation> operations) const {
+    for (const Operation& operation : operations) {
+      if (keyed(operation)) table_of(operation).prefetch_group(operation.hash);
+    }
+  }
+  void prefetch_entries(std::span<const Operation> operations) const {
+    for (const Operation& operation : operations) {
+      if (keyed(operation)) table_of(operation).prefetch_entry(operation.hash);
+    }
   }
 
   void run_operation(const Operation& operation) {
