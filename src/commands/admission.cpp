@@ -61,11 +61,8 @@ std::optional<std::string> refusal(const Session& session, const Command& comman
 
 bool paused(const Session& session, const Command& command, uint32_t conditions) {
   if ((conditions & (Conditions::kAllPaused | Conditions::kStopping)) != 0) return true;
-  // A script that may write is one without kReadOnly.
-  const bool script =
-      (command.categories & kAclScripting) != 0 && command.depth == 1 && !command.has(kReadOnly);
   return (conditions & Conditions::kWritesPaused) != 0 &&
-         (script || some_has(session, command, kWrite | kMayReplicate));
+         (command.runs_writing_script() || some_has(session, command, kWrite | kMayReplicate));
 }
 
 void refuse(Call& call, const Command* command, std::string_view error) {

@@ -168,7 +168,7 @@ bool must_run_whole(Runner& runner, const Command& command, Words words) {
   return true;
 }
 
-void count_split(Runner& runner, const Session& /*session*/, const Command& command, Words /*words*/) {
+void count_split(Runner& runner, const Command& command) {
   ++runner.statistics.commands[command.id].calls;
   runner.statistics.recent_calls.add(coarse_nanos(), 1);
 }

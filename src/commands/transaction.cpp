@@ -15,6 +15,7 @@ void Transaction::queue(const Command& command, Words words, Route route) {
   // In a block, a command that changes the session runs late, and the commands after EXEC must wait for it.
   route_.fenced |= route.fenced || route.shards.empty();
   flags_ |= command.flags;
+  if (command.runs_writing_script()) flags_ |= kMayReplicate;
   missing_flags_ |= ~command.flags;
 }
 

@@ -66,6 +66,7 @@ void Waiter::answer(FunctionRef<void(Writer&)> write) const {
   Chain reply;
   Writer writer(reply, mailbox->protocol());
   write(writer);
+  if (silenced) writer.rewind(0);
   mailbox->post_answer(reply);
 }
 
@@ -79,6 +80,7 @@ std::shared_ptr<Waiter> park(Session& session, Millis deadline) {
   session.waiter = std::make_shared<Waiter>();
   session.waiter->mailbox = session.open_mailbox();
   session.waiter->deadline = deadline;
+  session.waiter->silenced = session.silenced;
   return session.waiter;
 }
 

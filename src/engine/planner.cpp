@@ -131,7 +131,7 @@ Plan Planner::plan(Batch& batch, Client& client, std::string_view input, unsigne
 
 void Planner::review_session() {
   const Session& session = client_->session;
-  ordinary_ = session.unrestricted && !session.transaction && !session.subscriptions && !session.monitoring &&
+  ordinary_ = session.unrestricted && !session.transaction && !session.listens() &&
               session.reply_mode == ReplyMode::kOn && circumstances_.conditions == 0;
 }
 
@@ -225,6 +225,7 @@ Planner::Outcome Planner::place(const Command& command, Words words) {
   Route route = runs_block ? session.transaction->route() : route_of(command, words, shard_count_, services_);
   const bool direct = !runs_block && route.shards.empty();
   if (has_operations_ && (route.fenced || (direct && observed_))) return Outcome::kStopBefore;
+  if (route.fenced) session.silenced = silent_;
   if (direct) {
     reply_from_call([&](Call& call) { execute(call, command, words); });
     return Outcome::kGoOn;
@@ -246,7 +247,7 @@ bool Planner::splits(const Command& command, Words words) const {
 
 void Planner::place_pieces(const Command& command, Words words) {
   const size_t step = static_cast<uint8_t>(command.keys[0].step);
-  count_split(runner_, client_->session, command, words);
+  count_split(runner_, command);
   // The start of its reply is known now, but must not leave before its pieces have run.
   has_operations_ = true;
   if (command.split == Split::kOk) reply([](Writer& writer) { writer.ok(); });

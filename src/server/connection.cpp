@@ -23,6 +23,8 @@ constexpr size_t kKept = 512;
 // for a million ordinary commands. It is closed if it then takes no reply for kChokedPatience.
 constexpr size_t kLeastAllowance = size_t{64} << 20;
 constexpr Millis kChokedPatience = 30'000;
+// A move waits for the send in flight. A client that is still writing takes no reply, so it is called off.
+constexpr Millis kMovePatience = 100;
 
 void recycle(Chain& chain) {
   chain.buffer().capacity() > kKept || chain.has_blobs() ? chain.release() : chain.clear();
@@ -40,7 +42,13 @@ void Connection::on_received(std::string_view bytes, Millis now) {
   if (dropped_) return;
   if (!cipher_) [[likely]]
     return input_.append(bytes);
-  if (!cipher_->decrypt(bytes, [&](std::string_view plain) { input_.append(plain); })) peer_gone_ = true;
+  if (!cipher_->decrypt(bytes, [&](std::string_view plain) { input_.append(plain); })) on_peer_gone();
+}
+
+void Connection::on_peer_gone() {
+  peer_gone_ = true;
+  // At once, or a push in this turn's batch would be given to nobody.
+  if (!in_batch_ && session.waiter) session.waiter->claim();
 }
 
 void Connection::on_sent(int64_t result, Millis now) {
@@ -60,14 +68,17 @@ void Connection::on_sent(int64_t result, Millis now) {
 
 // Whichever is smaller is the one that is held: replies that are not being read, or the commands that would
 // add to them. So a client may send any number of commands before it reads, at no more than twice their size.
+// A listener's output does not come from its commands, and one of them may be what stops it.
 bool Connection::held_back() const {
   const size_t unsent = unsent_bytes();
   if (unsent <= kBeforeAuth) [[likely]]
     return false;
-  return !session.authenticated || unsent > std::max(kReplyWindow, input_.size());
+  return !session.authenticated || (!session.listens() && unsent > std::max(kReplyWindow, input_.size()));
 }
 
 void Connection::plan(Planner& planner, Batch& batch) {
+  // What was published before these commands were sent goes before their replies.
+  if (has_mail) collect_mail();
   const size_t runs_before = batch.runs.size();
   const Plan plan = planner.plan(batch, *this, input_.borrow(), quota_, output_);
   input_.consume(plan.consumed, plan.stop == Plan::kNeedsInput);
@@ -95,6 +106,7 @@ void Connection::stitch(Batch& batch, const Batch::Run& run) {
 void Connection::advance(io::Backend& backend, const Settings& settings, Traffic& traffic, Millis now) {
   if (!in_batch_ && !dropped_) {
     if (has_mail) collect_mail();
+    if (moving_to && sending && now - last_sent_ > kMovePatience) moving_to.reset();
     enforce_limits(settings, traffic, now);
   }
   if (dropped_) [[unlikely]]
@@ -103,7 +115,7 @@ void Connection::advance(io::Backend& backend, const Settings& settings, Traffic
       !in_batch_ && (session.closing || (peer_gone_ && (!input_.promising() || session.waiter || paused)));
   // A blocked client that has gone must not be given an element.
   if (finished && session.waiter) session.waiter->claim();
-  flush(backend, finished);
+  flush(backend, finished, now);
   if (finished && !sending) {
     drop();
     return shut_down(backend);
@@ -135,8 +147,8 @@ void Connection::enforce_limits(const Settings& settings, Traffic& traffic, Mill
 
 bool Connection::over_output_limit(const Settings& settings, Millis now) {
   // A monitor's output is not bounded by its own commands, so it too needs a limit.
-  const OutputLimit& limit = session.subscriptions || session.monitoring ? settings.output_limits.pubsub
-                                                                         : settings.output_limits.normal;
+  const OutputLimit& limit =
+      session.listens() ? settings.output_limits.pubsub : settings.output_limits.normal;
   const auto unsent = static_cast<int64_t>(unsent_bytes());
   if (limit.soft == 0 || unsent < limit.soft) {
     over_soft_limit_since_ = 0;
@@ -148,12 +160,15 @@ bool Connection::over_output_limit(const Settings& settings, Millis now) {
          (choked_ && unsent != 0 && now - last_sent_ > kChokedPatience);
 }
 
-void Connection::flush(io::Backend& backend, bool closing) {
+void Connection::flush(io::Backend& backend, bool closing, Millis now) {
   if (sending) return;
   if (unreachable_) return recycle(output_);
   if (outgoing_.empty())
     cipher_ ? cipher_->encrypt(output_, outgoing_, closing) : std::swap(output_, outgoing_);
-  if (!outgoing_.empty()) backend.send(*this, outgoing_, sent_);
+  if (outgoing_.empty()) return;
+  // The reply to a long wait may be the first traffic for longer than `timeout`.
+  active = now;
+  backend.send(*this, outgoing_, sent_);
 }
 
 void Connection::regulate(io::Backend& backend, const Settings& settings, Millis now) {
@@ -180,8 +195,7 @@ void Connection::shut_down(io::Backend& backend) {
 }
 
 bool Connection::idle_for(Millis duration, Millis now) const {
-  return now - active > duration && !in_batch_ && !paused && !session.waiter && !session.subscriptions &&
-         !session.monitoring;
+  return now - active > duration && !in_batch_ && !paused && !session.waiter && !session.listens();
 }
 
 size_t Connection::bytes() const {

@@ -62,7 +62,7 @@ void Worker::wait() {
   if (!runnable_.empty() || notified_.load()) due = 0;
 
   server_.world.unlock_shared();
-  backend_->wait(due == kNever ? kNever : std::max<Millis>(0, due - now_));
+  backend_->wait(due == kNever || due == 0 ? due : std::max<Millis>(0, due - unix_millis()));
   server_.world.lock_shared();
   driver_.arrive();
 }
@@ -131,6 +131,7 @@ Millis Worker::resume_paused() {
       Connection* connection = find(id);
       if (connection == nullptr) continue;
       connection->paused = false;
+      connection->active = now_;
       touch(*connection);
     }
   }

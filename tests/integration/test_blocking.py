@@ -138,3 +138,17 @@ def test_racing_producers_and_timeouts_lose_and_repeat_nothing(server, client):
     race([lambda: produce(sent[:400]), lambda: produce(sent[400:])], consumers + movers)
     assert collections.Counter(taken) == collections.Counter(sent)
     assert client.call("EXISTS", *queues) == 0
+
+
+def test_client_reply_skip_silences_the_answer_to_a_blocked_pop(server, client):
+    waiter = server.connect()
+    waiter.send_raw(encode("CLIENT", "REPLY", "SKIP") + encode("BLPOP", "key", 0) + encode("ECHO", "next"))
+    wait_for(lambda: client.info("clients")["blocked_clients"] == 1)
+    assert client.pipeline([("RPUSH", "key", "v"), ("EXISTS", "key")]) == [1, 0]
+    assert waiter.read() == b"next"
+
+
+def test_a_wait_longer_than_the_idle_timeout_is_answered_and_the_connection_stays(server, client):
+    assert client.call("CONFIG", "SET", "timeout", 1) == "OK"
+    assert client.pipeline([("BLPOP", "key", 2), ("PING",)]) == [NULL_ARRAY, "PONG"]
+    assert client.call("PING") == "PONG"

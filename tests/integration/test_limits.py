@@ -63,7 +63,8 @@ def test_running_out_of_descriptors_delays_new_clients_and_harms_no_others(serve
 def test_a_bulk_over_proto_max_bulk_len_is_refused_from_its_header(server, client):
     assert client.call("CONFIG", "SET", "proto-max-bulk-len", "1mb") == "OK"
     assert client.call("SET", "key", b"x" * MB) == "OK"
-    assert client.call("APPEND", "key", "x") == Error("ERR string exceeds maximum allowed size (proto-max-bulk-len)")
+    too_long = Error("ERR string exceeds maximum allowed size (proto-max-bulk-len)")
+    assert client.call("APPEND", "key", "x") == too_long
     client.send_raw(b"*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$%d\r\n" % (MB + 1))
     assert client.read_until_closed() == b"-ERR Protocol error: invalid bulk length\r\n"
 

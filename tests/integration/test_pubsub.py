@@ -135,3 +135,12 @@ class TestNotifications:
                                    ("EVAL", "return redis.call('lpop', 'list')", 0)])
         assert not any(isinstance(reply, Error) for reply in replies)
         assert self.keys_announced(listener, 3) == [b"rpush", b"lpop", b"del"]
+
+
+def test_a_subscriber_with_a_backlog_can_still_unsubscribe(server, client):
+    assert client.call("CONFIG", "SET", "client-output-buffer-limit", "pubsub 0 0 0") == "OK"
+    subscriber = server.connect()
+    subscriber.call("SUBSCRIBE", "channel")
+    assert client.pipeline([("PUBLISH", "channel", b"x" * (1 << 20))] * 32) == [1] * 32
+    subscriber.send("UNSUBSCRIBE")
+    wait_for(lambda: client.call("PUBSUB", "NUMSUB", "channel") == [b"channel", 0])

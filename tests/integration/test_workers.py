@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import socket
 from pathlib import Path
 
 import pytest
@@ -95,3 +96,14 @@ def test_an_idle_server_sleeps(server, client):
         return all("State:\tS" in (thread / "status").read_text() for thread in threads)
 
     wait_for(lambda: all(all_asleep() for _ in range(10)), "every thread to sleep")
+
+
+def test_a_connection_that_wants_to_move_still_reads_while_its_client_only_writes(server):
+    for tag in "abcd":  # At least one of these lies on another worker's shard.
+        client = server.connect()
+        client.call("SET", tag, b"x" * 100)
+        client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
+        client.call("SETRANGE", f"{{{tag}}}long", 8 << 20, "x")
+        client.send_raw(encode("GET", f"{{{tag}}}long") + encode("SET", tag, b"y" * 100) * 200_000)
+        assert len(client.read()) == (8 << 20) + 1
+        assert client.read_bytes(5 * 200_000) == b"+OK\r\n" * 200_000

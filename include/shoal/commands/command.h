@@ -166,6 +166,10 @@ struct Command {
   std::span<const Command> subcommands;
 
   bool has(uint32_t any_flag) const { return (flags & any_flag) != 0; }
+  // EVAL and EVALSHA, whose flags cannot say whether they write.
+  bool runs_writing_script() const {
+    return (categories & kAclScripting) != 0 && depth == 1 && !has(kReadOnly);
+  }
   bool accepts(size_t words) const {
     return arity >= 0 ? words == static_cast<size_t>(arity) : words >= static_cast<size_t>(-arity);
   }

@@ -14,7 +14,7 @@ void run_handler(Call& call);
 // slow, or a sample is due.
 bool must_run_whole(Runner& runner, const Command& command, Words words);
 // Counts a command that the engine runs as one piece for each key, calling its handler directly.
-void count_split(Runner& runner, const Session& session, const Command& command, Words words);
+void count_split(Runner& runner, const Command& command);
 // Adds up the replies of a Split::kSum handler.
 int64_t sum_of_replies(std::string_view replies);
 

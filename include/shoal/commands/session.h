@@ -29,10 +29,14 @@ struct Session {
   // Creates it on first use.
   const std::shared_ptr<Mailbox>& open_mailbox();
   void set_protocol(Protocol chosen);
+  // Whether others' commands add to its output.
+  bool listens() const { return subscriptions || monitoring; }
 
   unsigned database = 0;
   Protocol protocol = Protocol::kResp2;
   ReplyMode reply_mode = ReplyMode::kOn;
+  // CLIENT REPLY has silenced its latest fenced command, and so the answer if that command parks it.
+  bool silenced = false;
   // The connection closes once the replies so far are sent.
   bool closing = false;
   bool monitoring = false;

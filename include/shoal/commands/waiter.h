@@ -34,6 +34,7 @@ struct Waiter {
   std::atomic<bool> claimed = false;
   std::shared_ptr<Mailbox> mailbox;
   Millis deadline = kNever;
+  bool silenced = false;
 
   // For one that waits for keys: the request to run again.
   const Command* command = nullptr;

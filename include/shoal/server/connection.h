@@ -32,7 +32,7 @@ class Connection : public Client, public io::Socket {
   Connection(Descriptor peer, std::unique_ptr<io::Cipher> cipher, Millis now);
 
   void on_received(std::string_view bytes, Millis now);
-  void on_peer_gone() { peer_gone_ = true; }
+  void on_peer_gone();
   void on_sent(int64_t result, Millis now);
 
   bool runnable() const {
@@ -47,7 +47,7 @@ class Connection : public Client, public io::Socket {
   // Takes in mail, enforces the limits, and starts or stops sending and receiving.
   void advance(io::Backend& backend, const Settings& settings, Traffic& traffic, Millis now);
   // Whether a limit may end it without any event, so that advance() must be called now and then.
-  bool on_the_clock() const { return over_soft_limit_since_ != 0 || choked_; }
+  bool on_the_clock() const { return over_soft_limit_since_ != 0 || choked_ || moving_to; }
   bool idle_for(Millis duration, Millis now) const;
 
   // Closes it without sending what is left.
@@ -81,7 +81,7 @@ class Connection : public Client, public io::Socket {
   void collect_mail();
   void enforce_limits(const Settings& settings, Traffic& traffic, Millis now);
   bool over_output_limit(const Settings& settings, Millis now);
-  void flush(io::Backend& backend, bool closing);
+  void flush(io::Backend& backend, bool closing, Millis now);
   void regulate(io::Backend& backend, const Settings& settings, Millis now);
   void shut_down(io::Backend& backend);
 
