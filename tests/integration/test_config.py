@@ -13,7 +13,8 @@ pytestmark = pytest.mark.shoal_only
 
 ON_ONE_CPU = ["taskset", "-c", min(os.sched_getaffinity(0))]
 STOCK_FILE = Path("/etc/redis/redis.conf")
-OWN_SETTINGS = {"threads", "io-backend", "metrics-port", "script-declared-keys", "script-max-memory"}
+OWN_SETTINGS = {"threads", "io-backend", "metrics-port", "reported-redis-version", "script-declared-keys",
+                "script-max-memory"}
 
 
 def run(*arguments, cwd=None):

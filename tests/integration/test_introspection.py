@@ -226,9 +226,9 @@ def test_latency_histograms_are_cumulative_and_follow_the_setting(start_server):
 
 
 def test_pausing_writes_holds_a_transaction_that_has_a_script(server, client):
-    assert client.call("CLIENT", "PAUSE", 60_000, "WRITE") == "OK"
     writer = server.connect()
     assert writer.pipeline([("MULTI",), ("EVAL", "return redis.call('incr', 'key')", 0)]) == ["OK", "QUEUED"]
+    assert client.call("CLIENT", "PAUSE", 600_000, "WRITE") == "OK"
     writer.send("EXEC")
     wait_for(lambda: client.info("clients")["blocked_clients"] == 1)
     assert client.call("GET", "key") is None
