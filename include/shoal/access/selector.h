@@ -26,7 +26,7 @@ struct Denial {
   // The index of the key or the channel among the request's words.
   size_t word = 0;
 
-  auto operator<=>(const Denial&) const = default;
+  auto operator<=>(const Denial&) const = default;  // NOLINT(modernize-use-nullptr): it compares with 0
 };
 
 class Selector {

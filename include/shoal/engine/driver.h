@@ -26,7 +26,7 @@ class Driver {
 
   std::unique_ptr<Batch> new_batch();
   // Gives the batch its moment and its place in the order.
-  void submit(std::unique_ptr<Batch> batch);
+  void submit(std::unique_ptr<Batch> owned);
   void submit(ShardSet shards, Task task);
   // Runs what has been published for this worker's shard, and for others that this worker's batches wait for.
   void work();
