@@ -54,7 +54,10 @@ if get_option('fuzz')
   subdir_done()
 endif
 
-core = static_library('shoal', sources, include_directories: headers, dependencies: dependencies, pic: false)
+# Unoptimised, a build is mostly parsing. The plain one does without, so that it catches a missing #include.
+precompiled = get_option('b_sanitize') == 'none' ? [] : ['include/shoal/precompiled.h']
+core = static_library('shoal', sources, include_directories: headers, dependencies: dependencies, pic: false,
+  cpp_pch: precompiled)
 # Whole, because command families register themselves and nothing else names them.
 shoal_dep = declare_dependency(link_whole: core, include_directories: headers, dependencies: dependencies)
 
