@@ -4,4 +4,5 @@ engine_sources = files(
   'order.cpp',
   'part_runner.cpp',
   'planner.cpp',
+  'prefetch.cpp',
 )

@@ -4,14 +4,11 @@
 #include "shoal/commands/admission.h"
 #include "shoal/commands/execute.h"
 #include "shoal/commands/waiter.h"
+#include "shoal/engine/prefetch.h"
 #include "shoal/store/store.h"
 
 namespace shoal {
 namespace {
-
-// Prefetches go out in bursts of this many. One at a time between commands, each would stall on its own TLB
-// miss; back to back, the page walks overlap.
-constexpr size_t kStride = 64;
 
 class PartRunner {
  public:
@@ -20,39 +17,15 @@ class PartRunner {
 
   void run() {
     const std::vector<Operation>& operations = part_.operations;
-    const size_t count = operations.size();
-    part_.ends.resize(count);
-    prefetch_groups(stride(0));
-    for (size_t start = 0; start < count; start += kStride) {
-      prefetch_entries(stride(start));
-      prefetch_groups(stride(start + kStride));
-      for (size_t at = start; at < std::min(count, start + kStride); ++at) {
-        run_operation(operations[at]);
-        part_.ends[at] = part_.replies.end();
-      }
+    part_.ends.resize(operations.size());
+    for (size_t at = 0; at < operations.size(); ++at) {
+      if (at % kStride == 0) prefetch_stride(store_, operations, at);
+      run_operation(operations[at]);
+      part_.ends[at] = part_.replies.end();
     }
   }
 
  private:
-  static bool keyed(const Operation& operation) { return operation.kind <= Operation::kPiece; }
-  const Table& table_of(const Operation& operation) const {
-    return store_.shard(operation.shards.first()).database(operation.database).table();
-  }
-  std::span<const Operation> stride(size_t start) const {
-    const size_t from = std::min(start, part_.operations.size());
-    return std::span(part_.operations).subspan(from, std::min(kStride, part_.operations.size() - from));
-  }
-  void prefetch_groups(std::span<const Operation> operations) const {
-    for (const Operation& operation : operations) {
-      if (keyed(operation)) table_of(operation).prefetch_group(operation.hash);
-    }
-  }
-  void prefetch_entries(std::span<const Operation> operations) const {
-    for (const Operation& operation : operations) {
-      if (keyed(operation)) table_of(operation).prefetch_entry(operation.hash);
-    }
-  }
-
   void run_operation(const Operation& operation) {
     const Command& command = *operation.command;
     const Words words(batch_.parsed.words.data() + operation.first_word, operation.word_count);

@@ -65,7 +65,7 @@ Value Database::value_of(const Entry& entry) {
                       : Value{.text = entry.string().text};
 }
 
-Slot Database::write(Slot slot, Key key, const Value& value, const Attributes& attributes) {
+Slot Database::write(Slot slot, const Key& key, const Value& value, const Attributes& attributes) {
   const size_t size = sizeof(Entry) + (key.name.size() < Entry::kBoxedKey ? key.name.size() : sizeof(void*)) +
                       (attributes.expiry != kNoExpiry ? sizeof(Millis) : 0) +
                       (attributes.etag != 0 ? sizeof(int64_t) : 0) +
@@ -100,7 +100,7 @@ Slot Database::write(Slot slot, Key key, const Value& value, const Attributes& a
   return slot;
 }
 
-void Database::create(Slot& slot, Key key, size_t size) {
+void Database::create(Slot& slot, const Key& key, size_t size) {
   slot = table_.insert(key.hash, slabs_.allocate(size));
   Entry& entry = *new (slot.entry) Entry{};
   entry.mark_ = mark_;

@@ -56,14 +56,14 @@ Keyspace Keyspace::in(unsigned index) const {
   return other;
 }
 
-bool Keyspace::holds(Key key) const { return held_.contains(shard_of(key, store_->shard_count())); }
+bool Keyspace::holds(const Key& key) const { return held_.contains(shard_of(key, store_->shard_count())); }
 
-Shard& Keyspace::find_shard(Key key) const {
+Shard& Keyspace::find_shard(const Key& key) const {
   assert(holds(key));
   return store_->shard(shard_of(key, store_->shard_count()));
 }
 
-const Entry* Keyspace::inspect(Key key) {
+const Entry* Keyspace::inspect(const Key& key) {
   assert(holds(key));
   Shard& shard = shard_for(key);
   const Entry* entry = shard.find(index_, key, now_).entry;
@@ -76,13 +76,13 @@ const Entry* Keyspace::inspect(Key key) {
   return entry;
 }
 
-const Entry* Keyspace::read(Key key) {
+[[gnu::flatten]] const Entry* Keyspace::read(const Key& key) {
   const Entry* entry = inspect(key);
   if (entry != nullptr) shard_for(key).touch(const_cast<Entry&>(*entry), now_);
   return entry;
 }
 
-const Entry* Keyspace::find(Key key) {
+const Entry* Keyspace::find(const Key& key) {
   assert(holds(key));
   Shard& shard = shard_for(key);
   Entry* entry = shard.find(index_, key, now_).entry;
@@ -90,20 +90,13 @@ const Entry* Keyspace::find(Key key) {
   return entry;
 }
 
-std::optional<SharedText> Keyspace::read_string(Key key) {
-  const Entry* entry = read(key);
-  if (entry == nullptr) return std::nullopt;
-  if (entry->type() != Type::kString) throw_wrong_type();
-  return entry->string();
-}
-
-const Entry* Keyspace::find_string(Key key) {
+const Entry* Keyspace::find_string(const Key& key) {
   const Entry* entry = find(key);
   if (entry != nullptr && entry->type() != Type::kString) throw_wrong_type();
   return entry;
 }
 
-void Keyspace::replace(Key key, const Value& value, const Attributes& attributes, Event event) {
+void Keyspace::replace(const Key& key, const Value& value, const Attributes& attributes, Event event) {
   assert(holds(key));
   Shard& shard = shard_for(key);
   const Slot slot = shard.find(index_, key, now_);
@@ -112,11 +105,11 @@ void Keyspace::replace(Key key, const Value& value, const Attributes& attributes
   shard.changed(index_, key, event);
 }
 
-void Keyspace::set(Key key, std::string_view text, const Attributes& attributes, Event event) {
+void Keyspace::set(const Key& key, std::string_view text, const Attributes& attributes, Event event) {
   replace(key, string_value(text), attributes, event);
 }
 
-void Keyspace::put(Key key, Record record, Event event) {
+void Keyspace::put(const Key& key, Record record, Event event) {
   if (record.collection && record.collection->size() == 0) {
     erase(key);
   } else if (record.collection) {
@@ -131,7 +124,7 @@ void Keyspace::put(Key key, Record record, Event event) {
   }
 }
 
-std::span<char> Keyspace::edit_string(Key key, size_t size, Event event) {
+std::span<char> Keyspace::edit_string(const Key& key, size_t size, Event event) {
   Shard& shard = shard_for(key);
   Slot slot = shard.find(index_, key, now_);
   SharedText old;
@@ -154,7 +147,7 @@ std::span<char> Keyspace::edit_string(Key key, size_t size, Event event) {
   return {const_cast<char*>(slot.entry->string().text.data()), size};
 }
 
-Collection* Keyspace::open(Key key, Type type) {
+Collection* Keyspace::open(const Key& key, Type type) {
   auto* entry = const_cast<Entry*>(find(key));
   if (entry == nullptr) return nullptr;
   if (entry->type() != type) throw_wrong_type();
@@ -163,13 +156,13 @@ Collection* Keyspace::open(Key key, Type type) {
   return const_cast<Collection*>(&entry->collection());
 }
 
-Collection* Keyspace::create(Key key, std::unique_ptr<Collection> collection) {
+Collection* Keyspace::create(const Key& key, std::unique_ptr<Collection> collection) {
   Collection* created = collection.get();
   shard_for(key).write(index_, {}, key, collection_value(std::move(collection)), {}, now_);
   return created;
 }
 
-void Keyspace::close(Key key, const Collection& collection, size_t bytes_before, bool was_empty,
+void Keyspace::close(const Key& key, const Collection& collection, size_t bytes_before, bool was_empty,
                      const Event* change) {
   Shard& shard = shard_for(key);
   shard.resize_box(index_, key, bytes_before, collection.bytes());
@@ -180,7 +173,7 @@ void Keyspace::close(Key key, const Collection& collection, size_t bytes_before,
   was_empty ? shard.remove(index_, slot, key.hash) : shard.erase(index_, slot, key, kDeleted);
 }
 
-bool Keyspace::erase(Key key, Event event) {
+bool Keyspace::erase(const Key& key, Event event) {
   assert(holds(key));
   Shard& shard = shard_for(key);
   const Slot slot = shard.find(index_, key, now_);
@@ -188,12 +181,12 @@ bool Keyspace::erase(Key key, Event event) {
   return static_cast<bool>(slot);
 }
 
-Record Keyspace::take(Key key, Event event) {
+Record Keyspace::take(const Key& key, Event event) {
   Shard& shard = shard_for(key);
   return shard.take(index_, shard.database(index_).table().find(key), key, event);
 }
 
-void Keyspace::set_expiry(Key key, Millis expiry, Event event) {
+void Keyspace::set_expiry(const Key& key, Millis expiry, Event event) {
   Shard& shard = shard_for(key);
   const Slot slot = shard.database(index_).table().find(key);
   const Entry& entry = *slot.entry;
@@ -201,7 +194,8 @@ void Keyspace::set_expiry(Key key, Millis expiry, Event event) {
   shard.changed(index_, key, event);
 }
 
-void Keyspace::set_usage(Key key, std::optional<int64_t> idle_seconds, std::optional<uint8_t> frequency) {
+void Keyspace::set_usage(const Key& key, std::optional<int64_t> idle_seconds,
+                         std::optional<uint8_t> frequency) {
   Entry::Usage& usage = shard_for(key).database(index_).table().find(key).entry->usage();
   if (idle_seconds)
     usage.accessed = access_clock(now_ - std::min<int64_t>(*idle_seconds, kLongestIdle) * 1000);
@@ -211,7 +205,7 @@ void Keyspace::set_usage(Key key, std::optional<int64_t> idle_seconds, std::opti
 int64_t Keyspace::idle_seconds(const Entry& entry) const { return shoal::idle_seconds(entry.usage(), now_); }
 uint8_t Keyspace::frequency(const Entry& entry) const { return decayed_frequency(entry.usage(), now_); }
 
-void Keyspace::announce(Key key, Event event) { shard_for(key).announce(index_, key, event); }
+void Keyspace::announce(const Key& key, Event event) { shard_for(key).announce(index_, key, event); }
 
 size_t Keyspace::size() const {
   size_t keys = 0;

@@ -38,8 +38,8 @@ void Shard::note_release(Database& data) {
   chores_due_ = 0;
 }
 
-Slot Shard::write(unsigned database, Slot slot, Key key, const Value& value, const Attributes& attributes,
-                  Millis now) {
+Slot Shard::write(unsigned database, Slot slot, const Key& key, const Value& value,
+                  const Attributes& attributes, Millis now) {
   Database& data = *databases_[database];
   const bool created = !slot;
   if (!created) before_change(data, *slot.entry);
@@ -58,7 +58,7 @@ Slot Shard::write(unsigned database, Slot slot, Key key, const Value& value, con
   return slot;
 }
 
-void Shard::erase(unsigned database, Slot slot, Key key, Event event) {
+void Shard::erase(unsigned database, Slot slot, const Key& key, Event event) {
   before_change(*databases_[database], *slot.entry);
   changed(database, key, event);
   remove(database, slot, key.hash);
@@ -73,7 +73,7 @@ void Shard::remove(unsigned database, Slot slot, uint64_t hash) {
   note_release(data);
 }
 
-Record Shard::take(unsigned database, Slot slot, Key key, Event event) {
+Record Shard::take(unsigned database, Slot slot, const Key& key, Event event) {
   Database& data = *databases_[database];
   before_change(data, *slot.entry);
   const Totals before = data.totals();
@@ -83,12 +83,12 @@ Record Shard::take(unsigned database, Slot slot, Key key, Event event) {
   return record;
 }
 
-void Shard::expire(unsigned database, Slot slot, Key key) {
+void Shard::expire(unsigned database, Slot slot, const Key& key) {
   ++counts_.expired;
   erase(database, slot, key, {Event::kExpired, "expired"});
 }
 
-void Shard::resize_box(unsigned database, Key key, size_t before, size_t after) {
+void Shard::resize_box(unsigned database, const Key& key, size_t before, size_t after) {
   databases_[database]->resize_box(before, after);
   totals_.bytes += after - before;
   if (after < before) heap::note_freed(before - after);
@@ -96,7 +96,7 @@ void Shard::resize_box(unsigned database, Key key, size_t before, size_t after) 
     note_write(database, *databases_[database]->table().find(key).entry, key.hash, false, true);
 }
 
-void Shard::tell_interested(unsigned database, Key key) {
+void Shard::tell_interested(unsigned database, const Key& key) {
   if (auto* watches = watchers_.empty() ? nullptr : watchers_.find(database, key)) break_watches(*watches);
   if (const auto* queue = waiters_.empty() ? nullptr : waiters_.find(database, key);
       queue != nullptr && !queue->empty()) {
@@ -104,17 +104,17 @@ void Shard::tell_interested(unsigned database, Key key) {
   }
 }
 
-void Shard::tell_announcer(unsigned database, Key key, Event event) {
+void Shard::tell_announcer(unsigned database, const Key& key, Event event) {
   if (store_.announcer != nullptr) store_.announcer->announce(database, key.name, event);
 }
 
 // `database` has just taken the place of `other`.
 void Shard::tell_replaced(unsigned database, const Database& other) {
   const Table& table = databases_[database]->table();
-  watchers_.for_each([&](unsigned watched, Key key, auto& watches) {
+  watchers_.for_each([&](unsigned watched, const Key& key, auto& watches) {
     if (watched == database && (table.find(key) || other.table().find(key))) break_watches(watches);
   });
-  waiters_.for_each([&](unsigned awaited, Key key, auto& /*queue*/) {
+  waiters_.for_each([&](unsigned awaited, const Key& key, auto& /*queue*/) {
     if (awaited == database && table.find(key)) ready_keys_.push_back({database, std::string(key.name)});
   });
 }

@@ -21,8 +21,11 @@ void store(void* to, T value) {
 
 // Copies `bytes`, which may be a null view, and returns the end of the copy.
 inline char* copy_bytes(char* to, std::string_view bytes) {
-  if (!bytes.empty()) std::memcpy(to, bytes.data(), bytes.size());
-  return to + bytes.size();
+  size_t size = bytes.size();
+  // Where GCC can bound the size, as for an entry's value, it copies with `rep movs`, which is slow to start.
+  if (!__builtin_constant_p(size)) asm("" : "+r"(size));
+  if (size != 0) std::memcpy(to, bytes.data(), size);
+  return to + size;
 }
 
 }  // namespace shoal

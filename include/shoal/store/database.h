@@ -72,7 +72,7 @@ class Database {
 
   // Creates the entry if `slot` is empty, else rewrites it and keeps its usage. `value` may be the entry's
   // own.
-  Slot write(Slot slot, Key key, const Value& value, const Attributes& attributes);
+  Slot write(Slot slot, const Key& key, const Value& value, const Attributes& attributes);
   void erase(Slot slot, uint64_t hash);
   // Moves a boxed value out, or copies a short string; the entry must then be erased.
   Record extract(Entry& entry);
@@ -99,7 +99,7 @@ class Database {
 
   static void* box_of(const Entry& entry);
   static size_t box_bytes(Type type, const void* box);
-  void create(Slot& slot, Key key, size_t size);
+  void create(Slot& slot, const Key& key, size_t size);
   void write_value(Entry& entry, const Value& value, const Attributes& attributes);
   void count_expiry(const Entry& entry, int sign);
   void release_box(Type type, void* box);

@@ -9,6 +9,7 @@
 
 namespace shoal {
 
+// The store takes it by reference: a copy made just after its fields are written stalls the processor.
 struct Key {
   explicit Key(std::string_view key_name) : name(key_name), hash(hash_bytes(key_name)) {}
   Key(std::string_view key_name, uint64_t known_hash) : name(key_name), hash(known_hash) {}

@@ -46,57 +46,62 @@ class Keyspace {
 
   // Three ways to look a key up; each gives null for one that is missing or expired.
   // For a command that reads: counts a hit or a miss, and a use of the key.
-  const Entry* read(Key key);
+  const Entry* read(const Key& key);
   // For a command that goes on to write: counts only a use.
-  const Entry* find(Key key);
+  const Entry* find(const Key& key);
   // Counts no use, as TTL, TYPE, EXISTS and OBJECT do not; it does count a hit or a miss.
-  const Entry* inspect(Key key);
+  const Entry* inspect(const Key& key);
 
   // As read(), but they throw WRONGTYPE for another type.
-  std::optional<SharedText> read_string(Key key);
+  std::optional<SharedText> read_string(const Key& key) {
+    const Entry* entry = read(key);
+    if (entry == nullptr) return std::nullopt;
+    if (entry->type() != Type::kString) throw_wrong_type();
+    return entry->string();
+  }
   template <class T>
-  const T* read(Key key) {
+  const T* read(const Key& key) {
     return as<T>(read(key));
   }
   // As find(), likewise.
-  const Entry* find_string(Key key);
+  const Entry* find_string(const Key& key);
   template <class T>
-  const T* find(Key key) {
+  const T* find(const Key& key) {
     return as<T>(find(key));
   }
 
   // Replace whatever the key holds. `text` must not point into the key's own entry. An empty collection
   // erases the key.
-  void set(Key key, std::string_view text, const Attributes& attributes, Event event);
-  void put(Key key, Record record, Event event);
+  void set(const Key& key, std::string_view text, const Attributes& attributes, Event event);
+  void put(const Key& key, Record record, Event event);
 
   // Changes a string in place: creates it if it is missing, pads it with zeros to at least `size`, adds 1 to
   // its etag if it has one, and returns all of its bytes for the caller to write.
-  std::span<char> edit_string(Key key, size_t size, Event event);
+  std::span<char> edit_string(const Key& key, size_t size, Event event);
 
   // Open a collection for changes. edit() gives an empty Edit for a missing key.
   template <class T>
-  Edit<T> edit(Key key, Event event) {
+  Edit<T> edit(const Key& key, Event event) {
     return Edit<T>(*this, key, event, open(key, T::kType));
   }
   template <class T>
-  Edit<T> edit_or_create(Key key, Event event) {
+  Edit<T> edit_or_create(const Key& key, Event event) {
     Collection* found = open(key, T::kType);
     return Edit<T>(*this, key, event, found != nullptr ? found : create(key, std::make_unique<T>()));
   }
 
   // Returns whether the key was there. A huge value is freed in the background.
-  bool erase(Key key, Event event = kDeleted);
+  bool erase(const Key& key, Event event = kDeleted);
   // These need a key that exists.
-  Record take(Key key, Event event);
-  void set_expiry(Key key, Millis expiry, Event event);
-  void set_usage(Key key, std::optional<int64_t> idle_seconds, std::optional<uint8_t> frequency);
+  Record take(const Key& key, Event event);
+  void set_expiry(const Key& key, Millis expiry, Event event);
+  void set_usage(const Key& key, std::optional<int64_t> idle_seconds, std::optional<uint8_t> frequency);
 
   int64_t idle_seconds(const Entry& entry) const;
   uint8_t frequency(const Entry& entry) const;
 
   // For a change that has a second event, as SET with EX has "expire".
-  void announce(Key key, Event event);
+  void announce(const Key& key, Event event);
 
   // The rest needs every shard.
   size_t size() const;
@@ -111,8 +116,8 @@ class Keyspace {
   // For WATCH, blocking, snapshots and INFO, which work on shards.
   Store& store() const { return *store_; }
   ShardSet held() const { return held_; }
-  bool holds(Key key) const;
-  Shard& shard_for(Key key) const { return only_ != nullptr ? *only_ : find_shard(key); }
+  bool holds(const Key& key) const;
+  Shard& shard_for(const Key& key) const { return only_ != nullptr ? *only_ : find_shard(key); }
 
  private:
   template <class T>
@@ -124,11 +129,12 @@ class Keyspace {
     if (entry->type() != T::kType) throw_wrong_type();
     return static_cast<const T*>(&entry->collection());
   }
-  Shard& find_shard(Key key) const;
-  void replace(Key key, const Value& value, const Attributes& attributes, Event event);
-  Collection* open(Key key, Type type);
-  Collection* create(Key key, std::unique_ptr<Collection> collection);
-  void close(Key key, const Collection& collection, size_t bytes_before, bool was_empty, const Event* change);
+  Shard& find_shard(const Key& key) const;
+  void replace(const Key& key, const Value& value, const Attributes& attributes, Event event);
+  Collection* open(const Key& key, Type type);
+  Collection* create(const Key& key, std::unique_ptr<Collection> collection);
+  void close(const Key& key, const Collection& collection, size_t bytes_before, bool was_empty,
+             const Event* change);
 
   Store* store_;
   const StoreOptions* options_;
@@ -161,7 +167,7 @@ class Edit {
 
  private:
   friend Keyspace;
-  Edit(Keyspace& keyspace, Key key, Event event, Collection* value)
+  Edit(Keyspace& keyspace, const Key& key, Event event, Collection* value)
       : keyspace_(keyspace),
         key_(key),
         event_(event),

@@ -53,7 +53,7 @@ class alignas(64) Shard {
   uint64_t changes() const { return changes_; }
 
   // Erases the key first if it has expired.
-  Slot find(unsigned database, Key key, Millis now) {
+  Slot find(unsigned database, const Key& key, Millis now) {
     const Slot slot = databases_[database]->table().find(key);
     if (!slot || !slot.entry->expired(now)) [[likely]]
       return slot;
@@ -71,27 +71,27 @@ class alignas(64) Shard {
   }
 
   // As Database::write(). The caller follows it with changed().
-  Slot write(unsigned database, Slot slot, Key key, const Value& value, const Attributes& attributes,
+  Slot write(unsigned database, Slot slot, const Key& key, const Value& value, const Attributes& attributes,
              Millis now);
   // `key` may point into the entry.
-  void erase(unsigned database, Slot slot, Key key, Event event);
+  void erase(unsigned database, Slot slot, const Key& key, Event event);
   // Erases an entry that nobody has seen, and tells no one.
   void remove(unsigned database, Slot slot, uint64_t hash);
-  Record take(unsigned database, Slot slot, Key key, Event event);
+  Record take(unsigned database, Slot slot, const Key& key, Event event);
 
   // A change in place is before_change(), the change, resize_box() if it has a box, then changed().
   void before_change(Database& database, Entry& entry) {
     if (database.unsaved(entry)) [[unlikely]]
       snapshot_->save(database, entry);
   }
-  void resize_box(unsigned database, Key key, size_t before, size_t after);
-  void changed(unsigned database, Key key, Event event) {
+  void resize_box(unsigned database, const Key& key, size_t before, size_t after);
+  void changed(unsigned database, const Key& key, Event event) {
     ++changes_;
     if (!watchers_.empty() || !waiters_.empty()) [[unlikely]]
       tell_interested(database, key);
     announce(database, key, event);
   }
-  void announce(unsigned database, Key key, Event event) {
+  void announce(unsigned database, const Key& key, Event event) {
     if ((options_.announced_events & event.kind) != 0) [[unlikely]]
       tell_announcer(database, key, event);
   }
@@ -137,9 +137,9 @@ class alignas(64) Shard {
 
   static uint8_t next_frequency(Entry::Usage usage, Millis now);
   void note_release(Database& data);
-  void expire(unsigned database, Slot slot, Key key);
-  void tell_interested(unsigned database, Key key);
-  void tell_announcer(unsigned database, Key key, Event event);
+  void expire(unsigned database, Slot slot, const Key& key);
+  void tell_interested(unsigned database, const Key& key);
+  void tell_announcer(unsigned database, const Key& key, Event event);
   void tell_replaced(unsigned database, const Database& other);
   void schedule_expiry(Millis expiry);
   void sweep_expired(Millis now, Nanos deadline);

@@ -61,7 +61,7 @@ class Table {
   size_t segment_count() const { return segment_count_; }
   size_t bytes() const { return segment_count_ * Pages::kPageSize; }
 
-  Slot find(Key key) const {
+  Slot find(const Key& key) const {
     return probe(position_of(key.hash), Group::tag_of(key.hash),
                  [&](const Entry& entry) { return entry.key() == key.name; });
   }
@@ -69,9 +69,13 @@ class Table {
     return find_if(locator_of(hash), [&](const Entry& entry) { return hash_bytes(entry.key()) == hash; });
   }
 
-  // The two cache misses of a lookup, to be asked for in this order and well ahead of it.
+  // The cache misses of a lookup, to be asked for in this order and well ahead of it. If prefetch_entry()
+  // returns false, the key may have overflowed: it has asked for the next group instead, and is worth another
+  // call with one more `step`.
   void prefetch_group(uint64_t hash) const { prefetch_line(&home_group(position_of(hash))); }
-  void prefetch_entry(uint64_t hash) const { prefetch_match(position_of(hash), Group::tag_of(hash)); }
+  bool prefetch_entry(uint64_t hash, unsigned step) const {
+    return prefetch_match(position_of(hash), Group::tag_of(hash), step);
+  }
 
   // A locator is as much of a hash as it takes to narrow this table down to an entry or two.
   static constexpr unsigned kLocatorBits = 40;
@@ -82,7 +86,7 @@ class Table {
   }
   void prefetch_located_group(uint64_t locator) const { prefetch_line(&home_group(position_at(locator))); }
   void prefetch_located_entry(uint64_t locator) const {
-    prefetch_match(position_at(locator), static_cast<uint8_t>(locator));
+    prefetch_match(position_at(locator), static_cast<uint8_t>(locator), 0);
   }
 
   // The key must not be there yet. The entry need not be written until the next call.
@@ -146,9 +150,16 @@ class Table {
     }
     return {};
   }
-  void prefetch_match(uint64_t position, uint8_t tag) const {
-    const Group& group = home_group(position);
-    if (const unsigned slots = group.matching(tag); slots != 0) prefetch(group.ref(std::countr_zero(slots)));
+  bool prefetch_match(uint64_t position, uint8_t tag, unsigned step) const {
+    const Segment& segment = segment_at(position);
+    const unsigned at = segment.home_of(position) + step;
+    const Group& group = segment.groups[at % Segment::kGroups];
+    const unsigned matches = group.matching(tag);
+    for (unsigned slots = matches; slots != 0; slots &= slots - 1)
+      prefetch(group.ref(std::countr_zero(slots)));
+    if (matches != 0 || !group.overflowed()) return true;
+    prefetch_line(&segment.groups[(at + 1) % Segment::kGroups]);
+    return false;
   }
   Slot slot_at(Segment& segment, unsigned group, unsigned index) const {
     return {reinterpret_cast<Entry*>(pages_.address(segment.groups[group].ref(index))), &segment,
