@@ -2,6 +2,7 @@ unit_sources = files(
   'base/text_test.cpp',
   'commands/statistics_test.cpp',
   'commands/strings_test.cpp',
+  'commands/table_test.cpp',
   'config/configuration_test.cpp',
   'engine/engine_test.cpp',
   'main.cpp',
