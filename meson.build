@@ -69,4 +69,5 @@ if get_option('tests')
   subdir('tests/unit')
   test('unit', executable('unit-tests', unit_sources, dependencies: [shoal_dep, doctest],
     include_directories: 'tests/unit', build_by_default: false, override_options: ['optimization=0']))
+  executable('bench-order', 'tests/bench/order.cpp', dependencies: shoal_dep, build_by_default: false)
 endif

@@ -31,8 +31,7 @@ std::string error_for(Denial::Reason reason, const Command& command, Caller call
   if (caller == Caller::kTransaction) {
     return fmt::format(
         "NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. "
-        "This "
-        "command is no longer allowed for the following reason: {}",
+        "This command is no longer allowed for the following reason: {}",
         kTransactionCauses[reason]);
   }
   if (reason == Denial::kCommand)
@@ -208,9 +207,8 @@ void AccessControl::check_file_is_configured() const {
   if (!acl_file_.empty()) return;
   fail(
       "ERR This Redis instance is not configured to use an ACL file. You may want to specify users via the "
-      "ACL "
-      "SETUSER command and then issue a CONFIG REWRITE (assuming you have a Redis configuration file set) in "
-      "order to store users in the Redis configuration.");
+      "ACL SETUSER command and then issue a CONFIG REWRITE (assuming you have a Redis configuration file "
+      "set) in order to store users in the Redis configuration.");
 }
 
 void AccessControl::load_file(Session& caller) {

@@ -41,8 +41,6 @@ class Connection : public Client, public io::Socket {
   }
   void plan(Planner& planner, Batch& batch);
   void stitch(Batch& batch, const Batch::Run& run);
-  // While this holds, the session belongs to the batch.
-  bool in_batch() const { return in_batch_; }
 
   // Takes in mail, enforces the limits, and starts or stops sending and receiving.
   void advance(io::Backend& backend, const Settings& settings, Traffic& traffic, Millis now);
@@ -98,6 +96,7 @@ class Connection : public Client, public io::Socket {
   size_t last_reply_bytes_ = 0;
   Millis last_sent_;
   Millis over_soft_limit_since_ = 0;
+  // While this holds, the session belongs to the batch.
   bool in_batch_ = false;
   // Nothing more will come; nothing more can be sent.
   bool peer_gone_ = false;

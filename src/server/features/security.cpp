@@ -11,11 +11,9 @@ namespace {
 // Clients know it by its code and its first sentence, which are Redis's.
 constexpr std::string_view kProtectedMode =
     "DENIED Redis is running in protected mode because protected mode is enabled and no password is set for "
-    "the "
-    "default user. Only clients on the server's own machine are served. To serve others, set a password with "
-    "'requirepass' or, on a network that you trust, set 'protected-mode no'. Either can go in the "
-    "configuration "
-    "file, on the command line, or in a CONFIG SET from that machine.";
+    "the default user. Only clients on the server's own machine are served. To serve others, set a password "
+    "with 'requirepass' or, on a network that you trust, set 'protected-mode no'. Either can go in the "
+    "configuration file, on the command line, or in a CONFIG SET from that machine.";
 
 class Security final : public Feature {
  public:
