@@ -5,6 +5,8 @@ namespace shoal {
 namespace {
 
 constexpr size_t kChunk = size_t{128} << 10;
+// A receive this long has filled its buffer, so more is probably on its way.
+constexpr size_t kLongReceive = size_t{16} << 10;
 // The most memory that an idle connection keeps for input.
 constexpr size_t kKept = 512;
 
@@ -19,6 +21,9 @@ void Input::append(std::string_view bytes) {
 
 void Input::extend_front(std::string_view bytes) {
   front_.drop_front(std::exchange(parsed_, 0));
+  // Growing by doubling instead would copy a long value once more.
+  if (bytes.size() >= kLongReceive && front_.size() >= kLongReceive && front_.capacity() < kChunk)
+    front_.reserve(kChunk - front_.size());
   front_.append(bytes);
   starved_ = false;
 }
