@@ -15,7 +15,7 @@ using Chosen = uint32_t;
 static_assert(kStride <= sizeof(Chosen) * 8);
 
 // How many groups past its home a key is followed.
-constexpr unsigned kMostSteps = 3;
+constexpr unsigned kMostSteps = 8;
 
 Stride stride_at(std::span<const Operation> operations, size_t start) {
   const Stride rest = operations.subspan(std::min(start, operations.size()));
@@ -31,6 +31,13 @@ const Table& table_of(Store& store, const Operation& operation) {
 void prefetch_groups(Store& store, Stride stride) {
   for (const Operation& operation : stride) {
     if (keyed(operation)) table_of(store, operation).prefetch_group(operation.hash);
+  }
+}
+
+void prefetch_histories(Store& store, Stride stride) {
+  for (const Operation& operation : stride) {
+    if (keyed(operation) && operation.command->has(kDenyOom))
+      store.shard(operation.shards.first()).prefetch_history(operation.hash);
   }
 }
 
@@ -54,6 +61,7 @@ void prefetch_stride(Store& store, std::span<const Operation> operations, size_t
   const auto all = static_cast<Chosen>((uint64_t{1} << stride.size()) - 1);
   Chosen further = prefetch_entries(store, stride, all, 0);
   prefetch_groups(store, stride_at(operations, start + kStride));
+  if (store.options().evicts_by_use()) prefetch_histories(store, stride);
   for (unsigned step = 1; further != 0 && step <= kMostSteps; ++step)
     further = prefetch_entries(store, stride, further, step);
 }

@@ -14,6 +14,9 @@ constexpr double kMostShare = 0.8;
 // How many keys' worth it moves for each victim that is soon asked for again.
 constexpr double kShareStep = 2;
 
+// How many tickets are prefetched together, so that their page walks overlap.
+constexpr size_t kBurst = 16;
+
 // Bounds on one call of choose().
 constexpr unsigned kMostTickets = 256;
 constexpr unsigned kMostGroups = 4 * Segment::kGroups;
@@ -77,7 +80,6 @@ void Evictor::admit(unsigned database, Entry& entry, uint64_t hash, size_t candi
 // The newest eighth of probation's ghost is as large as the main ghost, so their hits compare what each part
 // would gain from the same extra memory.
 bool Evictor::recall(uint64_t hash, size_t candidates) {
-  main_ghost_.prefetch(hash);
   const unsigned age = probation_ghost_.take(hash);
   const bool from_main = age == Ghost::kAges && main_ghost_.take(hash) != Ghost::kAges;
   if (age == 0 || from_main) {
@@ -101,16 +103,22 @@ bool Evictor::prune(size_t candidates) {
   return overgrown(candidates);
 }
 
+// Each burst of tickets passes through three stages: its groups, its entries, and those that overflowed.
+void Evictor::prefetch_tickets() {
+  for (size_t at = 0; at < kBurst; ++at) {
+    const Ticket ticket = probation_[kBurst + at];
+    const bool overflowed = !table_of(ticket).prefetch_located_entry(ticket.locator, 0);
+    if ((overflowed_tickets_ >> at & 1) != 0)
+      table_of(probation_[at]).prefetch_located_entry(probation_[at].locator, 1);
+    overflowed_tickets_ = (overflowed_tickets_ & ~(1U << at)) | static_cast<unsigned>(overflowed) << at;
+  }
+  for (size_t at = 2 * kBurst; at < 3 * kBurst; ++at)
+    table_of(probation_[at]).prefetch_located_group(probation_[at].locator);
+}
+
 // Takes the oldest ticket, and returns its key if that is still on probation.
 Evictor::Victim Evictor::leave_probation() {
-  constexpr size_t kGroupAhead = 8;
-  constexpr size_t kEntryAhead = 4;
-  if (probation_.size() > kGroupAhead) {
-    const Ticket far = probation_[kGroupAhead];
-    const Ticket near = probation_[kEntryAhead];
-    table_of(far).prefetch_located_group(far.locator);
-    table_of(near).prefetch_located_entry(near.locator);
-  }
+  if (++tickets_taken_ % kBurst == 0 && probation_.size() >= 3 * kBurst) prefetch_tickets();
   const Ticket ticket = probation_.front();
   probation_.pop_front();
   probation_bytes_ -= decode_size(ticket.size_code);

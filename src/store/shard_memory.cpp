@@ -50,6 +50,8 @@ void Shard::note_write(unsigned database, Entry& entry, uint64_t hash, bool crea
   }
 }
 
+void Shard::prefetch_history(uint64_t hash) const { evictor_->prefetch_history(hash); }
+
 void Shard::report() {
   store_.budget().report(index_, static_cast<int64_t>(bytes() - reported_bytes_), totals_, latest_.bytes);
   reported_bytes_ = bytes();

@@ -45,6 +45,10 @@ class Evictor {
 
   // For a key that has just become a candidate under an lru or lfu policy.
   void admit(unsigned database, Entry& entry, uint64_t hash, size_t candidates);
+  void prefetch_history(uint64_t hash) const {
+    probation_ghost_.prefetch(hash);
+    main_ghost_.prefetch(hash);
+  }
   // Does a bounded amount of work, so it may find none yet. The caller erases the victim.
   Victim choose(const Situation& situation);
   // Drops a little of what deletions or a change of policy have left behind. Returns whether there is more.
@@ -73,6 +77,7 @@ class Evictor {
   bool eligible(const Entry& entry, const Situation& situation) const;
   bool overgrown(size_t candidates) const;
   bool recall(uint64_t hash, size_t candidates);
+  void prefetch_tickets();
   Victim leave_probation();
   Victim choose_by_use(const Situation& situation);
   Victim choose_from_probation(const Situation& situation, int64_t down_to_bytes);
@@ -83,6 +88,9 @@ class Evictor {
   std::span<const std::shared_ptr<Database>> databases_;
   const StoreOptions& options_;
   std::deque<Ticket> probation_;
+  size_t tickets_taken_ = 0;
+  // A bit for each ticket of the next burst whose key lies past its home group.
+  unsigned overflowed_tickets_ = 0;
   int64_t probation_bytes_ = 0;
   double probation_share_;
   unsigned cohort_ = 1;

@@ -33,16 +33,17 @@ class Ghost {
     if (bucket_count_ != 0) prefetch_line(&bucket_of(hash));
   }
 
+  // Keys wait a moment, while their buckets are fetched.
   void add(uint64_t hash) {
-    if (bucket_count_ == 0) return;
-    Bucket& bucket = bucket_of(hash);
-    std::copy_backward(bucket.begin(), bucket.end() - 1, bucket.end());
-    bucket[0] = fingerprint_of(hash);
+    if (arrived_ == arrivals_.size()) file_arrivals();
+    prefetch(hash);
+    arrivals_[arrived_++] = hash;
   }
 
   // Forgets the key, and returns its age from 0, or kAges if it was not there.
   unsigned take(uint64_t hash) {
     if (bucket_count_ == 0) return kAges;
+    file_arrivals();
     Bucket& bucket = bucket_of(hash);
     auto* const found = std::find(bucket.begin(), bucket.end(), fingerprint_of(hash));
     if (found != bucket.end()) *found = 0;
@@ -55,12 +56,23 @@ class Ghost {
     void operator()(Bucket* buckets) const { std::free(buckets); }
   };
 
+  void file_arrivals() {
+    for (size_t at = 0; at < arrived_ && bucket_count_ != 0; ++at) {
+      Bucket& bucket = bucket_of(arrivals_[at]);
+      std::copy_backward(bucket.begin(), bucket.end() - 1, bucket.end());
+      bucket[0] = fingerprint_of(arrivals_[at]);
+    }
+    arrived_ = 0;
+  }
+
   // Neither uses the bits that pick the shard, which all of its keys share.
   static uint16_t fingerprint_of(uint64_t hash) { return std::max<uint16_t>(static_cast<uint16_t>(hash), 1); }
   Bucket& bucket_of(uint64_t hash) const { return buckets_[(hash >> 32) * bucket_count_ >> 32]; }
 
   std::unique_ptr<Bucket[], Free> buckets_;
   size_t bucket_count_ = 0;
+  std::array<uint64_t, 32> arrivals_{};
+  size_t arrived_ = 0;
 };
 
 }  // namespace shoal

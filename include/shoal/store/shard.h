@@ -106,6 +106,8 @@ class alignas(64) Shard {
   // Call it for every shard at one point in the order. The walk then goes on in maintain().
   void begin_snapshot(SnapshotSink& sink);
 
+  // Asks for what the eviction policy will look at if a key of this hash is created.
+  void prefetch_history(uint64_t hash) const;
   // Evicts while the server is over its budget. The engine calls it before each command that may take memory.
   void make_room(Millis now);
   // Reports this shard's memory to the Store. The engine calls it before it lets go of the shard.

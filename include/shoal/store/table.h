@@ -85,8 +85,8 @@ class Table {
     return probe(position_at(locator), static_cast<uint8_t>(locator), match);
   }
   void prefetch_located_group(uint64_t locator) const { prefetch_line(&home_group(position_at(locator))); }
-  void prefetch_located_entry(uint64_t locator) const {
-    prefetch_match(position_at(locator), static_cast<uint8_t>(locator), 0);
+  bool prefetch_located_entry(uint64_t locator, unsigned step) const {
+    return prefetch_match(position_at(locator), static_cast<uint8_t>(locator), step);
   }
 
   // The key must not be there yet. The entry need not be written until the next call.
