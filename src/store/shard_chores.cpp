@@ -37,10 +37,13 @@ void Shard::sweep_expired(Millis now, Nanos deadline) {
   while (sweep_.database < databases_.size()) {
     const unsigned index = sweep_.database;
     Database& data = *databases_[index];
-    sweep_.position =
-        data.expiring() == 0 ? 0 : data.table().sweep(sweep_.position, now, sweep_.earliest, [&](Slot slot) {
-          expire(index, slot, Key(slot.entry->key()));
-        });
+    const auto erase_expired = [&](Slot slot) { expire(index, slot, Key(slot.entry->key())); };
+    const std::optional<uint64_t> next =
+        data.expiring() == 0
+            ? 0
+            : data.table().sweep(sweep_.position, now, deadline, sweep_.earliest, erase_expired);
+    if (!next) return;
+    sweep_.position = *next;
     if (sweep_.position == 0) {
       ++sweep_.database;
     } else if (monotonic_nanos() > deadline) {

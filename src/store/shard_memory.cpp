@@ -10,6 +10,8 @@ namespace {
 
 // Small keys are evicted a run at a time, which spreads the cost of the budget's shared counters.
 constexpr int64_t kLongestRun = 16 << 10;
+// A slice looks at the clock sooner: in a cache that is shrinking, each eviction may return a page.
+constexpr int64_t kRunInSlice = 1 << 10;
 // How often the evictor may come back empty-handed before a command stops waiting for it.
 constexpr unsigned kMostFruitless = 8;
 
@@ -128,7 +130,7 @@ Millis Shard::pay_debt(Millis now, Nanos deadline) {
   if (!options_.evicts()) return kNever;
   report();
   for (int64_t owed = assess(); owed > 0; owed = assess()) {
-    evict(now, std::min(owed, kLongestRun));
+    evict(now, std::min(owed, kRunInSlice));
     if (monotonic_nanos() > deadline) return 0;
   }
   return kNever;

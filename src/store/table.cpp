@@ -174,7 +174,8 @@ void Table::review_group(Segment& segment, unsigned at, const Visit& keep) {
   }
 }
 
-uint64_t Table::sweep(uint64_t position, Millis now, Millis& earliest, FunctionRef<void(Slot)> visit) {
+std::optional<uint64_t> Table::sweep(uint64_t position, Millis now, Nanos deadline, Millis& earliest,
+                                     FunctionRef<void(Slot)> visit) {
   Segment& segment = segment_at(position);
   if (segment.earliest < now) {
     renew_epoch(segment, now);
@@ -184,11 +185,17 @@ uint64_t Table::sweep(uint64_t position, Millis now, Millis& earliest, FunctionR
       const uint32_t due = segment.groups[at].due();
       if (due > due_now) segment.earliest = std::min(segment.earliest, moment_of(segment, due));
       if (due > due_now || due == 0) continue;
+      const size_t size_before = size_;
       review_group(segment, at, [&](Slot slot) {
         const bool expired = slot.entry->expired(now);
         if (expired) visit(slot);
         return !expired;
       });
+      // Only after an erasure, so that every call makes progress.
+      if (size_ != size_before && monotonic_nanos() > deadline) {
+        segment.earliest = 0;
+        return std::nullopt;
+      }
     }
   }
   earliest = std::min(earliest, segment.earliest);

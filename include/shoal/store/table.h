@@ -3,6 +3,7 @@
 
 #include <bit>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "shoal/base/function_ref.h"
@@ -114,8 +115,10 @@ class Table {
   // Must be called whenever an entry's expiry is set, so that sweep() finds it.
   static void note_expiry(Slot slot, Millis expiry);
   // Visits the expired entries of the segment around `position`, touching only groups that are due, and
-  // lowers `earliest` to a bound on the expiry of the rest. `visit` must erase the slot.
-  uint64_t sweep(uint64_t position, Millis now, Millis& earliest, FunctionRef<void(Slot)> visit);
+  // lowers `earliest` to a bound on the expiry of the rest. `visit` must erase the slot. Any erasure may
+  // return a page to the system, which is slow, so past `deadline` it stops early and gives no position.
+  std::optional<uint64_t> sweep(uint64_t position, Millis now, Nanos deadline, Millis& earliest,
+                                FunctionRef<void(Slot)> visit);
   // The entry that expires first in a random sample of some hundreds, other than `except`. If few entries
   // expire, it may find none.
   Slot expiring_soon(Millis now, const Entry* except);

@@ -217,6 +217,23 @@ TEST_CASE("the sweep removes exactly the expired keys, however far off their dea
   }
 }
 
+TEST_CASE("a sweep that is out of time stops after one group, and still gets through") {
+  DrivenStore driven(1);
+  for (size_t number = 0; number < 2000; ++number)
+    driven.set(numbered("key", number), "value", driven.now + (number % 2 == 0 ? 1 : 3));
+  Database& data = driven.store.shard(0).database(0);
+  Millis earliest = kNever;
+  for (std::optional<uint64_t> next; !next;) {
+    const size_t before = data.size();
+    next = data.table().sweep(0, driven.now + 2, 0, earliest,
+                              [&](Slot slot) { data.erase(slot, hash_bytes(slot.entry->key())); });
+    REQUIRE(before - data.size() <= Group::kSlots);
+    REQUIRE((next || data.size() < before));
+  }
+  CHECK(data.size() == 1000);
+  CHECK(earliest <= driven.now + 3);
+}
+
 TEST_CASE("a shard sleeps until its first key expires, in whichever database SWAPDB has put it") {
   DrivenStore driven(1);
   CHECK(driven.store.shard(0).due() == kNever);
