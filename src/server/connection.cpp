@@ -48,6 +48,11 @@ void Connection::on_received(std::string_view bytes, Millis now) {
 void Connection::on_peer_gone() {
   peer_gone_ = true;
   // At once, or a push in this turn's batch would be given to nobody.
+  abandon_wait();
+}
+
+// A blocked client that has gone must not be given an element.
+void Connection::abandon_wait() {
   if (!in_batch_ && session.waiter) session.waiter->claim();
 }
 
@@ -113,8 +118,7 @@ void Connection::advance(io::Backend& backend, const Settings& settings, Traffic
     return shut_down(backend);
   const bool finished =
       !in_batch_ && (session.closing || (peer_gone_ && (!input_.promising() || session.waiter || paused)));
-  // A blocked client that has gone must not be given an element.
-  if (finished && session.waiter) session.waiter->claim();
+  if (finished) abandon_wait();
   flush(backend, finished, now);
   if (finished && !sending) {
     drop();
@@ -189,7 +193,7 @@ void Connection::regulate(io::Backend& backend, const Settings& settings, Millis
 
 // Closing the descriptor would cancel nothing; this makes every request on it end.
 void Connection::shut_down(io::Backend& backend) {
-  if (!in_batch_ && session.waiter) session.waiter->claim();
+  abandon_wait();
   if (!std::exchange(shut_down_, true)) shutdown(descriptor.get(), SHUT_RDWR);
   if (receiving && !stopping) backend.stop_receiving(*this);
 }

@@ -76,6 +76,7 @@ const Entry* Keyspace::inspect(const Key& key) {
   return entry;
 }
 
+// Every GET comes through here, so the lookup is inlined.
 [[gnu::flatten]] const Entry* Keyspace::read(const Key& key) {
   const Entry* entry = inspect(key);
   if (entry != nullptr) shard_for(key).touch(const_cast<Entry&>(*entry), now_);

@@ -44,7 +44,7 @@ class Connection : public Client, public io::Socket {
 
   // Takes in mail, enforces the limits, and starts or stops sending and receiving.
   void advance(io::Backend& backend, const Settings& settings, Traffic& traffic, Millis now);
-  // Whether a limit may end it without any event, so that advance() must be called now and then.
+  // Whether time alone may end it or call off its move, so that advance() must be called now and then.
   bool on_the_clock() const { return over_soft_limit_since_ != 0 || choked_ || moving_to; }
   bool idle_for(Millis duration, Millis now) const;
 
@@ -76,6 +76,7 @@ class Connection : public Client, public io::Socket {
 
  private:
   bool held_back() const;
+  void abandon_wait();
   void collect_mail();
   void enforce_limits(const Settings& settings, Traffic& traffic, Millis now);
   bool over_output_limit(const Settings& settings, Millis now);
