@@ -46,17 +46,21 @@ def test_the_descriptor_limit_is_raised_to_fit_maxclients(start_server):
     assert resource.prlimit(server.pid, resource.RLIMIT_NOFILE)[0] > 500
 
 
-def test_running_out_of_descriptors_delays_new_clients_and_harms_no_others(server, client):
-    assert client.call("PING") == "PONG"
-    limits = resource.prlimit(server.pid, resource.RLIMIT_NOFILE)
-    resource.prlimit(server.pid, resource.RLIMIT_NOFILE, (server.descriptors(), limits[1]))
+@pytest.mark.skipif(SANITIZER == "address", reason="UBSan opens a pipe to check a virtual call")
+def test_running_out_of_descriptors_delays_new_clients_and_harms_no_others(start_server, backend):
+    # The server lowers maxclients to fit its limit, so only descriptors that it does not expect can exhaust it.
+    hoard = 'for fd in {40..99}; do eval "exec $fd</dev/null"; done; exec "$@"'
+    server = start_server(backend=backend, wrapper=["prlimit", "--nofile=100", "bash", "-c", hoard, "bash"])
+    first = server.connect()
+    wait_for(lambda: first.info("clients")["connected_clients"] == 1)
+    early = [server.connect() for _ in range(100 - server.descriptors())]
     late = [server.connect() for _ in range(4)]
     for each in late:
         each.send("PING")
-    if "io_uring" not in server.log():  # A multishot accept keeps the limit that it started with.
-        server.wait_for_log("Cannot accept connections for now: Too many open files")
-    assert client.call("PING") == "PONG"
-    resource.prlimit(server.pid, resource.RLIMIT_NOFILE, limits)
+    server.wait_for_log("Cannot accept connections for now: Too many open files")
+    assert first.call("PING") == "PONG"
+    for each in early:
+        each.close()
     assert [each.read() for each in late] == ["PONG"] * 4
 
 
