@@ -4,7 +4,6 @@
 #include <exception>
 
 #include "shoal/server/crash.h"
-#include "shoal/server/pid_file.h"
 #include "shoal/server/server.h"
 #include "shoal/server/supervisor.h"
 
@@ -16,17 +15,12 @@ void check_features(const Configuration& configuration) {
     kind->check(configuration);
 }
 
-int serve(Server& server) {
-  const PidFile pid_file(server.settings());
-  return server.supervisor->run();
-}
-
 int run(int argc, const char* const* argv) {
   install_crash_handler();
   std::optional<Configuration> configuration = read_command_line(argc, argv, check_features);
   if (!configuration) return EXIT_SUCCESS;
   const auto server = std::make_unique<Server>(std::move(*configuration));
-  const int status = serve(*server);
+  const int status = server->supervisor->run();
 #ifdef SHOAL_MIMALLOC
   // Freeing every key would only delay a restart. Sanitizer builds do it, to find leaks.
   std::_Exit(status);

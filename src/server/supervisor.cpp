@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <csignal>
+#include <cstdlib>
 #include <future>
 
 #include "shoal/base/log.h"
@@ -35,9 +36,10 @@ Descriptor take_over_signals() {
 
 // A thread's stack otherwise follows `ulimit -s`, and may be too small for a script's deepest nesting.
 void fix_stack_size() {
+  constexpr size_t kStackBytes = size_t{8} << 20;
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
-  pthread_attr_setstacksize(&attributes, size_t{8} << 20);
+  pthread_attr_setstacksize(&attributes, kStackBytes);
   pthread_setattr_default_np(&attributes);
   pthread_attr_destroy(&attributes);
 }
@@ -48,17 +50,17 @@ Supervisor::Supervisor(Server& server)
     : server_(server), signals_(take_over_signals()), wake_up_(io::make_wake_up()) {}
 
 int Supervisor::run() {
+  pid_file_.emplace(server_.settings());
   start_workers();
   log::notice("Shoal {} is listening on {}, with {} on {}", kShoalVersion, server_.acceptor->addresses(),
               threads_.size() == 1 ? "1 thread" : fmt::format("{} threads", threads_.size()),
               server_.workers[0]->backend_name());
   for (const auto& feature : server_.features) feature->start();
   const int status = serve();
-  service_manager_.stopping("Stopping");
-  for (const auto& feature : server_.features) feature->stop();
+  stop_features();
   stop_workers();
-  server_.acceptor->close();
-  if (status == 0) log::notice("Shoal has stopped");
+  withdraw();
+  if (status == EXIT_SUCCESS) log::notice("Shoal has stopped");
   return status;
 }
 
@@ -89,9 +91,20 @@ void Supervisor::start_workers() {
   all_prepared.set_value(true);
 }
 
+void Supervisor::stop_features() {
+  service_manager_.stopping("Stopping");
+  for (const auto& feature : server_.features) feature->stop();
+}
+
 void Supervisor::stop_workers() {
   for (const auto& worker : server_.workers) worker->stop();
   for (std::thread& thread : threads_) thread.join();
+}
+
+// Gives up the ports, the Unix socket and the pidfile. The process may end without running destructors.
+void Supervisor::withdraw() {
+  server_.acceptor->close();
+  pid_file_.reset();
 }
 
 int Supervisor::serve() {
@@ -99,34 +112,34 @@ int Supervisor::serve() {
     std::unique_lock lock(mutex_);
     if (failure_) {
       log::warning("{}", *failure_);
-      return 1;
+      return EXIT_FAILURE;
     }
     const std::vector<Shutdown> requests = std::exchange(requests_, {});
     lock.unlock();
     if (std::any_of(requests.begin(), requests.end(),
                     [&](const Shutdown& each) { return try_to_stop(each); }))
-      return 0;
+      return EXIT_SUCCESS;
 
     const Millis now = unix_millis();
     Millis deadline = mind_watchdog(now);
     for (const auto& feature : server_.features) deadline = std::min(deadline, feature->tick(now));
-    wait_until(std::min(deadline, announce_readiness(now)));
+    announce_readiness();
+    wait_until(deadline);
   }
 }
 
-Millis Supervisor::announce_readiness(Millis now) {
-  constexpr Millis kWhileLoading = 10;
-  if (ready_) return kNever;
-  if (server_.conditions.has(Conditions::kLoadingData)) return now + kWhileLoading;
+// The end of a load wakes the main thread, which then calls this again.
+void Supervisor::announce_readiness() {
+  if (ready_ || server_.conditions.has(Conditions::kLoadingData)) return;
   ready_ = true;
   log::notice("Ready to accept connections");
   service_manager_.ready("Ready to accept connections");
-  return kNever;
 }
 
 Millis Supervisor::mind_watchdog(Millis now) {
   const Millis interval = service_manager_.watchdog_timeout() / 4;
   if (interval == 0) return kNever;
+  // The second test keeps a clock that was set back from putting the feeding off.
   if (now < next_feeding_ && next_feeding_ <= now + interval) return next_feeding_;
   bool all_moved = true;
   for (size_t index = 0; index < turns_seen_.size(); ++index) {
@@ -134,7 +147,7 @@ Millis Supervisor::mind_watchdog(Millis now) {
     all_moved &= std::exchange(turns_seen_[index], turns) != turns;
   }
   if (all_moved) service_manager_.feed_watchdog();
-  // Gives an idle worker a turn to show for itself.
+  // An idle worker takes no turns unless it is woken, and would look stuck.
   server_.wake_workers();
   return next_feeding_ = now + interval;
 }
@@ -189,12 +202,12 @@ bool Supervisor::hold_back_clients() {
   return true;
 }
 
-// A script that has written cannot be ended, and so neither can its worker.
+// A script that has written cannot be ended, so this does all of a stop but the wait for the workers.
 void Supervisor::abandon_script() {
   log::warning("Stopping in the middle of a busy script");
-  service_manager_.stopping("Stopping");
-  server_.acceptor->close();
-  _exit(0);
+  stop_features();
+  withdraw();
+  _exit(EXIT_SUCCESS);
 }
 
 void Supervisor::request(Shutdown shutdown) {

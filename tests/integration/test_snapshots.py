@@ -1,6 +1,7 @@
 """When snapshots are taken, what they hold while writes go on, and what happens when one fails."""
 
 import itertools
+import os
 import random
 import resource
 import shutil
@@ -129,7 +130,7 @@ def test_a_save_point_needs_both_its_time_and_its_changes(start_server):
     client.call("SET", "c", 3)
     wait_for((server.directory / "dump.rdb").exists)
     server.kill()
-    assert server.start().connect().call("DBSIZE") == 3
+    assert start_server(directory=server.directory).connect().call("DBSIZE") == 3
 
 
 @pytest.mark.parametrize("flags, words, kept", [
@@ -165,6 +166,26 @@ def test_flushall_empties_the_snapshot_if_there_are_save_points(start_server, fl
     assert server.start().connect().call("DBSIZE") == left
 
 
+@pytest.mark.shoal_only
+def test_a_stop_in_a_busy_script_still_empties_a_flushed_snapshot_and_removes_the_pidfile(start_server):
+    server = start_server(*WITH_SAVE_POINTS, "--busy-reply-threshold", 10, "--pidfile", "pid", threads=1)
+    saver, runner, admin = (server.connect() for _ in range(3))
+    fill(saver, 5000)
+    assert [each.call("SAVE") for each in (admin, runner, saver)] == ["OK"] * 3
+    # Both commands arrive in one turn, so the empty file has to wait for a save that the script holds up.
+    server.process.send_signal(signal.SIGSTOP)
+    os.waitpid(server.pid, os.WUNTRACED)
+    saver.send("SAVE")
+    runner.send("EVAL", "redis.call('flushall') redis.log(redis.LOG_WARNING, 'flushed') while 1 do end", 0)
+    server.process.send_signal(signal.SIGCONT)
+    server.wait_for_log("flushed")
+    wait_for(lambda: admin.call("PING").startswith("BUSY"))
+    admin.send("SHUTDOWN", "NOSAVE")
+    assert server.wait_for_exit() == 0
+    assert start_server(directory=server.directory).connect().call("DBSIZE") == 0
+    assert not (server.directory / "pid").exists()
+
+
 def test_a_kill_during_a_save_leaves_a_whole_snapshot(start_server):
     server = start_server()
     client = server.connect()
@@ -172,7 +193,7 @@ def test_a_kill_during_a_save_leaves_a_whole_snapshot(start_server):
     fill(client, 20_000)
     assert client.call("BGSAVE") == STARTED
     server.kill()
-    assert server.start().connect().call("DBSIZE") in (1, 20_001)
+    assert start_server(directory=server.directory).connect().call("DBSIZE") in (1, 20_001)
 
 
 @pytest.mark.shoal_only

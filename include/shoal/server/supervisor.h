@@ -10,6 +10,7 @@
 
 #include "shoal/base/descriptor.h"
 #include "shoal/server/feature.h"
+#include "shoal/server/pid_file.h"
 #include "shoal/server/systemd.h"
 
 namespace shoal {
@@ -44,9 +45,11 @@ class Supervisor {
 
  private:
   void start_workers();
+  void stop_features();
   void stop_workers();
+  void withdraw();
   int serve();
-  Millis announce_readiness(Millis now);
+  void announce_readiness();
   void wait_until(Millis deadline);
   bool try_to_stop(const Shutdown& shutdown);
   bool hold_back_clients();
@@ -56,6 +59,7 @@ class Supervisor {
   ServiceManager service_manager_;
   Descriptor signals_;
   Descriptor wake_up_;
+  std::optional<PidFile> pid_file_;
   std::vector<std::thread> threads_;
   bool ready_ = false;
   Millis next_feeding_ = 0;

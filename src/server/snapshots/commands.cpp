@@ -20,7 +20,7 @@ void save(Call& call) {
 
 // BGSAVE [SCHEDULE]
 void save_in_background(Call& call) {
-  // It asks to wait for a rewrite of the append-only file, and there never is one.
+  // SCHEDULE matters only during a rewrite of the append-only file, which Shoal lacks.
   call.args.accept("schedule");
   call.args.finish();
   Saves& saves = idle_saves(call);

@@ -17,7 +17,7 @@ namespace shoal {
 namespace {
 
 constexpr Millis kCheckEvery = 1000;
-// How long the main thread may leave the watchdog alone.
+// While it waits for the last save, the main thread sees to the watchdog this often.
 constexpr Millis kLongestWait = 10;
 
 template <class T>
@@ -97,7 +97,7 @@ class Snapshots final : public Feature {
     add_field(lines, "async_loading", 0);
     add_field(lines, "current_save_keys_processed", saves.keys_written);
     add_field(lines, "current_save_keys_total", saves.keys_total);
-    add_field(lines, "rdb_changes_since_last_save", loading() ? 0 : saves_.unsaved_changes(server_.store));
+    add_field(lines, "rdb_changes_since_last_save", saves_.unsaved_changes(server_.store));
     add_field(lines, "rdb_bgsave_in_progress", saves.in_background ? 1 : 0);
     add_field(lines, "rdb_last_save_time", saves.last_success / 1000);
     add_field(lines, "rdb_last_bgsave_status", saves.failing ? "err" : "ok");

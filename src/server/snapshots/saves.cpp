@@ -24,8 +24,8 @@ uint64_t count_changes(const Store& store) {
   return changes;
 }
 
-// A save that failed or was cancelled a moment ago may still have entries to mark. That is quick, since it
-// encodes nothing.
+// A shard takes part in one snapshot at a time, and may not have finished walking for one that has just
+// failed or been cancelled. The rest of that walk is quick, since it encodes nothing.
 void finish_walk(const rdb::Saver& abandoned, const Store& store) {
   while (!abandoned.released_by_shards()) {
     for (const unsigned shard : ShardSet::all(store.shard_count()))
@@ -173,7 +173,8 @@ void Saves::after_full_flush(const Store& store) {
   for (Job& job : jobs_) {
     if (job.cause == Cause::kBackground && job.waiters.empty()) cancel(job);
   }
-  if (save_points_.empty()) return;
+  // A script that flushes in a loop must not keep close() waiting.
+  if (save_points_.empty() || closing_) return;
   // A run of FLUSHALLs needs only one file.
   const bool repeated = jobs_.size() > 1 && jobs_.back().cause == Cause::kFlush;
   if (repeated && jobs_.back().saver->options() == options()) jobs_.pop_back();
@@ -218,6 +219,7 @@ Saves::Status Saves::status() const {
 }
 
 uint64_t Saves::unsaved_changes(const Store& store) const {
+  if (server_.conditions.has(Conditions::kLoadingData)) return 0;
   const std::lock_guard lock(mutex_);
   return count_changes(store) - saved_changes_;
 }

@@ -44,7 +44,7 @@ class Saves {
   void schedule();
   // Starts a save that was asked for, or whose save point has been reached.
   void start_if_due(Keyspace& keyspace);
-  // How long until is_due() could hold; kNever if only a change that wakes the main thread could make it.
+  // How long until is_due() could be true. After kNever, the main thread is woken when that changes.
   Millis time_until_check() const;
   // Whether start_if_due() has work, going by what each shard last showed. It needs only `shard`, so that a
   // check that finds nothing holds up no other.
@@ -55,11 +55,12 @@ class Saves {
   // Waits until nothing is left to write, or `timeout` has passed, and returns which.
   bool wait_until_idle(Millis timeout);
   bool saved_for_stop() const;
-  // Gives up the save that is under way, and ends the thread.
+  // Gives up the save that is under way, writes any empty file that a FLUSHALL has queued, and ends the
+  // thread. It needs no shard.
   void close();
 
   void after_full_flush(const Store& store);
-  // The data is what the file holds.
+  // Counts the loaded keys as saved.
   void after_load(const Store& store);
   // Needs every other worker paused.
   void after_settings_change();
