@@ -33,12 +33,18 @@ constexpr int kFatalSignals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGSY
 constexpr size_t kSpareStackBytes = 128 << 10;
 // A report that hangs must not keep a dead server from being restarted.
 constexpr unsigned kReportSeconds = 10;
+// The part of that time in which the other threads may log their traces.
+constexpr int kOtherThreadsMillis = 6000;
+constexpr size_t kMostFrames = 48;
+// More than the workers and the main thread.
+constexpr size_t kMostThreads = 128;
 
+// Signal handlers share these, so they are atomic. None of them guards other data.
 // The IDs of the threads that have a CrashStack; zero in a free slot.
-std::array<std::atomic<pid_t>, 128> threads;
+std::array<std::atomic<pid_t>, kMostThreads> threads;
 std::atomic<bool> crashed = false;
-// Set by a thread that was asked for its trace, once it has logged it.
-std::atomic<bool> traced = false;
+// Set by on_trace_request() once its trace is logged, for wait_for_trace().
+std::atomic<pid_t> last_traced = 0;
 
 int trace_request_signal() { return SIGRTMIN; }
 
@@ -83,7 +89,7 @@ void report_frame(int number, void* frame) {
 }
 
 void report_trace() {
-  std::array<void*, 48> room;
+  std::array<void*, kMostFrames> room;
   const std::span frames(room.data(), static_cast<size_t>(::backtrace(room.data(), room.size())));
   std::array<char, 16> name{};
   ::prctl(PR_GET_NAME, name.data());
@@ -98,17 +104,25 @@ void report_trace() {
 void on_trace_request(int, siginfo_t*, void*) {
   if (!crashed) return;
   report_trace();
-  traced = true;
+  last_traced = ::gettid();
 }
 
-// The watchdog's signal lands on any thread, and seldom on the one that is stuck.
-void report_other_threads() {
+// Gives the number of milliseconds that it waited.
+int wait_for_trace(pid_t thread, int most_millis) {
   constexpr timespec kMillisecond{0, 1'000'000};
+  int waited = 0;
+  for (; waited < most_millis && last_traced != thread; ++waited) ::nanosleep(&kMillisecond, nullptr);
+  return waited;
+}
+
+// The watchdog's signal lands on any thread, and seldom on the one that is stuck. A thread may be slow to
+// answer on a loaded machine, or never answer, so each is given half of the time that is left.
+void report_other_threads() {
+  int millis_left = kOtherThreadsMillis;
   for (const pid_t thread : threads) {
-    traced = false;
     if (thread == 0 || thread == ::gettid() || ::tgkill(::getpid(), thread, trace_request_signal()) != 0)
       continue;
-    for (int waited = 0; waited < 500 && !traced; ++waited) ::nanosleep(&kMillisecond, nullptr);
+    millis_left -= wait_for_trace(thread, millis_left / 2);
   }
 }
 
@@ -163,7 +177,7 @@ void handle(int signal, void (*handler)(int, siginfo_t*, void*)) {
 
 void install_crash_handler() {
   static const CrashStack main_stack;
-  // The first call of each allocates.
+  // Both allocate on their first call, which must not happen in a signal handler.
   void* frame = nullptr;
   ::backtrace(&frame, 1);
   log::goes_to_journal();
