@@ -13,6 +13,8 @@ namespace {
 
 // Enough for every digit of the largest long double.
 constexpr size_t kLongDoubleRoom = size_t{5} * 1024;
+// Redis writes this many significant digits of a double, and this many decimals of a long double.
+constexpr int kMostDigits = 17;
 
 template <class Real>
 std::optional<Real> parse_real(std::string_view text, Real (*convert)(const char*, char**)) {
@@ -57,18 +59,24 @@ NumberText::NumberText(double number) {
   char* const limit = text_ + sizeof text_;
   const bool whole = number != 0 && std::abs(number) < kExactBelow && number == std::trunc(number);
   const char* end = whole ? std::to_chars(text_, limit, static_cast<int64_t>(number)).ptr
-                          : std::to_chars(text_, limit, number, std::chars_format::general, 17).ptr;
+                          : std::to_chars(text_, limit, number, std::chars_format::general, kMostDigits).ptr;
   size_ = static_cast<uint8_t>(end - text_);
 }
 
-std::string format_long_double(long double number) {
+std::string format_decimal(long double number, int decimals) {
   char room[kLongDoubleRoom];
-  std::string_view text(room, static_cast<size_t>(std::snprintf(room, sizeof room, "%.17Lf", number)));
+  const int length = std::snprintf(room, sizeof room, "%.*Lf", decimals, number);
+  std::string_view text(room, static_cast<size_t>(length));
   if (text.find('.') != std::string_view::npos) {
     text = text.substr(0, text.find_last_not_of('0') + 1);
     if (text.ends_with('.')) text.remove_suffix(1);
   }
-  return std::string(text == "-0" ? "0" : text);
+  return std::string(text);
+}
+
+std::string format_long_double(long double number) {
+  const std::string text = format_decimal(number, kMostDigits);
+  return text == "-0" ? "0" : text;
 }
 
 }  // namespace shoal

@@ -27,8 +27,8 @@ namespace {
 const Setting& changeable_setting(std::string_view name, bool may_change_protected) {
   const Setting* setting = find_setting(name);
   if (setting == nullptr) {
-    const std::string_view shown = name.substr(0, name.find('\0'));
-    throw Error(fmt::format("ERR Unknown option or number of arguments for CONFIG SET - '{}'", shown));
+    throw Error(fmt::format("ERR Unknown option or number of arguments for CONFIG SET - '{}'",
+                            before_zero_byte(name)));
   }
   if (setting->has(kImmutable)) fail_to_set(name, "can't set immutable config");
   if (setting->has(kProtected) && !may_change_protected) fail_to_set(name, "can't set protected config");

@@ -202,7 +202,8 @@ void parse_percentiles(Settings& settings, std::string_view text) {
 std::string show_percentiles(const Settings& settings) {
   std::vector<std::string> words;
   words.reserve(settings.latency_percentiles.size());
-  for (const double percentile : settings.latency_percentiles) words.push_back(fmt::format("{}", percentile));
+  for (const double percentile : settings.latency_percentiles)
+    words.push_back(format_decimal(percentile, kPercentileDecimals));
   return joined(words);
 }
 

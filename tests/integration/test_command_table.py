@@ -29,7 +29,12 @@ COMPARED = [
     "CLIENT KILL TYPE x", "CLIENT KILL USER nosuch", "CLIENT KILL SKIPME x", "CLIENT KILL ID 1 x",
     "CLIENT PAUSE x", "CLIENT PAUSE -1", "CLIENT PAUSE 1 x", "CLIENT PAUSE 1 ALL x", "CLIENT UNBLOCK x",
     "CLIENT UNBLOCK 999", "CLIENT UNBLOCK 1 x", "CLIENT UNBLOCK 1 ERROR x", "INFO nosuch", "INFO cluster",
-    "MULTI", "MONITOR", "EXEC",
+    "client pause 1 all x", "client unblock 1 error x", "CLIENT LIST TYPE a\0b", "CLIENT KILL USER a\0b",
+    "CLIENT TRACKING x", "CLIENT TRACKING off x", "CLIENT TRACKING off PREFIX",
+    "CLIENT TRACKING off REDIRECT x", "CLIENT TRACKING off BCAST PREFIX a OPTIN OPTOUT NOLOOP",
+    "CLUSTER", "CLUSTER nosuch", "CLUSTER INFO x", "CLUSTER KEYSLOT a", "CLUSTER RESET HARD",
+    "SHUTDOWN ABORT", "SHUTDOWN ABORT ABORT", "SHUTDOWN ABORT NOW", "SHUTDOWN FORCE ABORT",
+    "SHUTDOWN NOSAVE ABORT", "SHUTDOWN SAVE NOSAVE", "MULTI", "MONITOR", "EXEC",
 ]
 
 
@@ -70,6 +75,21 @@ def test_replies_equal_those_of_redis(start_server, reference, protocol):
     lines = [f"COMMAND {how} {line}" for how in ("GETKEYS", "GETKEYSANDFLAGS") for line in KEYED] + COMPARED
     replies = [(line, ours.call_raw(*line.split(" ")), theirs.call_raw(*line.split(" "))) for line in lines]
     assert [reply for reply in replies if reply[1] != reply[2]] == []
+
+
+def test_a_known_command_has_every_subcommand_of_redis(client, reference):
+    ours = rows_of(client)
+    assert [name for name in rows_of(reference.connect(3)).keys() - ours if name.split("|")[0] in ours] == []
+
+
+def test_scripts_are_refused_the_commands_that_redis_refuses_them(client, reference):
+    theirs, known = reference.connect(3), rows_of(client)
+    requests = [[*name.split("|"), *["1"] * (abs(row[1]) - 1 - name.count("|"))]
+                for name, row in rows_of(theirs).items()
+                if "noscript" in row[2] and name.split("|")[0] in known]
+    assert ["cluster", "reset"] in requests
+    calls = [("EVAL", "return redis.pcall(unpack(ARGV))", 0, *request) for request in requests]
+    assert client.pipeline(calls) == theirs.pipeline(calls)
 
 
 def test_count_and_list_agree_with_the_rows(client):
@@ -129,9 +149,7 @@ def test_the_page_is_current(tmp_path):
 
 
 def test_the_page_lists_exactly_the_unknown_commands(client, reference):
-    ours = rows_of(client)
-    # A subcommand is listed only if its container has others.
-    unknown = {name.upper().replace("|", " ") for name in rows_of(reference.connect(3)).keys() - ours
-               if "|" not in name or f"{name.split('|')[0]}|help" in ours}
+    unknown = {name.upper() for name in rows_of(reference.connect(3)).keys() - rows_of(client)
+               if "|" not in name}
     listing = PAGE.read_text().split("These are unknown commands:")[1]
     assert set(re.findall("`(.+?)`", listing)) == unknown

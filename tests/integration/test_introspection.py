@@ -165,15 +165,25 @@ def test_the_slow_log_catches_one_slow_call_among_many_quick_ones(client, comman
 def test_a_threshold_of_zero_logs_every_command_up_to_the_length(client):
     client.pipeline([("GET", "key")] * 2000)
     client.pipeline([("CLIENT", "SETNAME", "me"), ("CONFIG", "SET", "slowlog-log-slower-than", 0)])
-    client.pipeline([("GET", "key")] * 50 + [("DEL", "a", "b")] * 50)
+    # Shards log side by side, so commands with different keys are in order only if they are sent apart.
+    client.pipeline([("GET", "key")] * 50)
+    client.pipeline([("DEL", "a", "b")] * 50)
     assert slow_commands(client)[-100:] == ["GET key"] * 50 + ["DEL a b"] * 50
-    client.pipeline([("GET", "key")] * 50 + [("SADD", "s", "x" * 130, *range(40))])
+    client.pipeline([("GET", "key")] * 50)
+    client.call("SADD", "s", "x" * 130, *range(40))
     newest, older = client.call("SLOWLOG", "GET", 2)
     assert newest[0] == older[0] + 1 and newest[5] == b"me"
     assert newest[3][2] == b"x" * 128 + b"... (2 more bytes)"
     assert newest[3][31:] == [b"... (12 more arguments)"]
     assert client.call("SLOWLOG", "LEN") == 128
     assert client.pipeline([("SLOWLOG", "RESET"), ("SLOWLOG", "LEN")]) == ["OK", 1]
+
+
+def test_a_lower_length_trims_the_slow_log_at_once(start_server):
+    client = start_server("--slowlog-log-slower-than", 0).connect()
+    client.pipeline([("ECHO", index) for index in range(5)])
+    assert client.call("CONFIG", "SET", "slowlog-log-slower-than", 10**9, "slowlog-max-len", 2) == "OK"
+    assert slow_commands(client) == ["ECHO 3", "ECHO 4"]
 
 
 def test_passwords_reach_neither_the_slow_log_nor_a_monitor(start_server, free_port):
@@ -223,6 +233,20 @@ def test_latency_histograms_are_cumulative_and_follow_the_setting(start_server):
     assert 0 < float(percentiles["p50"]) <= float(percentiles["p99"]) <= float(percentiles["p99.9"])
     client.pipeline([("CONFIG", "SET", "latency-tracking", "no"), ("SET", "key", "v")])
     assert client.call("LATENCY", "HISTOGRAM", "set") == {}
+
+
+def test_percentiles_are_written_as_redis_writes_them(client, reference):
+    def names(connection):
+        setting = "latency-tracking-info-percentiles"
+        assert connection.call("CONFIG", "SET", setting, "0 0.00001 12.12345678 99.99999 100") == "OK"
+        line = connection.info("latencystats")["latency_percentiles_usec_config|set"]
+        return list(fields(line)), connection.call("CONFIG", "GET", setting)
+
+    assert names(client) == names(reference.connect())
+
+
+def test_an_error_quotes_a_word_up_to_its_zero_byte(client):
+    assert client.call("CLIENT", "SETINFO", "a\0b", "x") == Error("ERR Unrecognized option 'a'")
 
 
 def test_pausing_writes_holds_a_transaction_that_has_a_script(server, client):

@@ -30,7 +30,9 @@ class NumberText {
   uint8_t size_ = 0;
 };
 
-// With no exponent and no trailing zeros, as INCRBYFLOAT stores its result.
+// Rounded to at most 17 `decimals`, with no exponent and no trailing zeros.
+std::string format_decimal(long double number, int decimals);
+// As INCRBYFLOAT stores its result.
 std::string format_long_double(long double number);
 
 }  // namespace shoal

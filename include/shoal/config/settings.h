@@ -13,6 +13,8 @@ namespace shoal {
 
 inline constexpr int64_t kMaxThreads = 64;
 inline constexpr int64_t kMaxDatabases = 16384;
+// How many decimals of a latency percentile CONFIG GET and INFO show, as in Redis.
+inline constexpr int kPercentileDecimals = 6;
 
 // Each enum is in the order of its words in the table.
 enum class BackendChoice : uint8_t { kAuto, kIoUring, kEpoll };

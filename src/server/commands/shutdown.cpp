@@ -7,26 +7,32 @@
 namespace shoal {
 namespace {
 
-// SHUTDOWN [NOSAVE|SAVE] [NOW] [FORCE] [ABORT]
-void shut_down(Call& call) {
+Supervisor::Shutdown read_options(Arguments& args) {
+  // ABORT goes with no other option. Only a wait for replicas can be aborted, and there are none.
+  if (args.accept("abort")) {
+    while (!args.done()) {
+      if (!args.accept("abort")) fail_syntax();
+    }
+    fail("ERR No shutdown in progress.");
+  }
   Supervisor::Shutdown shutdown;
-  bool abort = false;
-  const bool alone = call.args.remaining() == 1;
-  while (!call.args.done()) {
-    if (shutdown.save != FinalSave::kYes && call.args.accept("nosave")) {
+  while (!args.done()) {
+    if (shutdown.save != FinalSave::kYes && args.accept("nosave")) {
       shutdown.save = FinalSave::kNo;
-    } else if (shutdown.save != FinalSave::kNo && call.args.accept("save")) {
+    } else if (shutdown.save != FinalSave::kNo && args.accept("save")) {
       shutdown.save = FinalSave::kYes;
-    } else if (call.args.accept("force")) {
+    } else if (args.accept("force")) {
       shutdown.force = true;
-    } else if (alone && call.args.accept("abort")) {
-      abort = true;
-    } else if (!call.args.accept("now")) {
+    } else if (!args.accept("now")) {
       fail_syntax();
     }
   }
-  // Only a wait for replicas can be aborted, and there are none.
-  if (abort) fail("ERR No shutdown in progress.");
+  return shutdown;
+}
+
+// SHUTDOWN [NOSAVE|SAVE] [NOW] [FORCE] [ABORT]
+void shut_down(Call& call) {
+  Supervisor::Shutdown shutdown = read_options(call.args);
   Server& server = call.services.get<Server>();
   if (shutdown.save != FinalSave::kNo && server.conditions.has(Conditions::kBusyScript)) {
     fail("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.");

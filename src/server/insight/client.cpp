@@ -32,7 +32,7 @@ void set_library(Call& call) {
   const std::string_view value = call.args.text();
   const bool is_name = equals_ignoring_case(option, "lib-name");
   if (!is_name && !equals_ignoring_case(option, "lib-ver"))
-    fail(fmt::format("ERR Unrecognized option '{}'", option));
+    fail(fmt::format("ERR Unrecognized option '{}'", before_zero_byte(option)));
   if (std::any_of(value.begin(), value.end(), [](char letter) { return letter < '!' || letter > '~'; }))
     fail(fmt::format("ERR {} cannot contain spaces, newlines or special characters.", option));
   (is_name ? call.session->library_name : call.session->library_version) = value;
@@ -63,10 +63,23 @@ void set_no_evict(Call& call) {
   call.reply.ok();
 }
 
+// CLIENT TRACKING OFF uses no option, but a wrong one is an error all the same.
+void skip_tracking_option(Arguments& args) {
+  if (args.accept("redirect", 1)) {
+    args.integer();
+  } else if (args.accept("prefix", 1)) {
+    args.text();
+  } else if (!args.accept("bcast") && !args.accept("optin") && !args.accept("optout") &&
+             !args.accept("noloop")) {
+    fail_syntax();
+  }
+}
+
 // CLIENT TRACKING ON|OFF [option ...]
 void set_tracking(Call& call) {
   if (call.args.accept("on")) fail("ERR Shoal does not support client-side caching (CLIENT TRACKING)");
   if (!call.args.accept("off")) fail_syntax();
+  while (!call.args.done()) skip_tracking_option(call.args);
   call.reply.ok();
 }
 

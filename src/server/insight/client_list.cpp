@@ -1,4 +1,4 @@
-// CLIENT's subcommands that list, close, pause and unblock connections.
+// CLIENT's subcommands that list and close connections.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -13,8 +13,6 @@
 namespace shoal {
 namespace {
 
-constexpr uint32_t kPauses = Conditions::kWritesPaused | Conditions::kAllPaused;
-
 enum class ClientType : uint8_t { kNormal, kPubSub, kReplication };
 
 ClientType to_client_type(std::string_view word) {
@@ -22,7 +20,7 @@ ClientType to_client_type(std::string_view word) {
   if (name == "normal") return ClientType::kNormal;
   if (name == "pubsub") return ClientType::kPubSub;
   if (name == "master" || name == "replica" || name == "slave") return ClientType::kReplication;
-  fail(fmt::format("ERR Unknown client type '{}'", word));
+  fail(fmt::format("ERR Unknown client type '{}'", before_zero_byte(word)));
 }
 
 ClientType type_of(const Session& session) {
@@ -154,8 +152,8 @@ KillFilter read_kill_filter(Call& call) {
       filter.local_address = args.text();
     } else if (args.accept("user", 1)) {
       filter.user = args.text();
-      if (!dynamic_cast<access::AccessControl&>(call.services.get<Authority>()).has_user(*filter.user))
-        fail(fmt::format("ERR No such user '{}'", *filter.user));
+      if (!call.services.get<access::AccessControl>().has_user(*filter.user))
+        fail(fmt::format("ERR No such user '{}'", before_zero_byte(*filter.user)));
     } else if (args.accept("skipme", 1)) {
       filter.spares_caller = args.accept("yes");
       if (!filter.spares_caller && !args.accept("no")) fail_syntax();
@@ -177,65 +175,16 @@ void kill(Call& call) {
     const bool caller = &connection.session == call.session;
     if ((caller && filter.spares_caller) || !filter.matches(connection)) return;
     ++killed;
-    if (!caller) return server.disconnect(connection);
-    call.session->closing = true;
+    if (caller) {
+      // It still gets this command's reply.
+      call.session->closing = true;
+    } else {
+      server.disconnect(connection);
+    }
   });
   if (!by_address) return call.reply.count(killed);
   if (killed == 0) fail("ERR No such client");
   call.reply.ok();
-}
-
-// CLIENT PAUSE milliseconds [WRITE|ALL]
-void pause(Call& call) {
-  if (call.args.remaining() > 2)
-    fail("ERR unknown subcommand or wrong number of arguments for 'PAUSE'. Try CLIENT HELP.");
-  const std::string_view timeout = call.args.text();
-  const bool only_writes = call.args.accept("write");
-  if (!call.args.done() && !call.args.accept("all")) fail("ERR CLIENT PAUSE mode must be WRITE or ALL");
-  const Millis duration = to_integer(timeout, "ERR timeout is not an integer or out of range");
-  if (duration < 0) fail("ERR timeout is negative");
-  if (duration >= kNever - call.db.now()) fail("ERR timeout is out of range");
-
-  Server& server = call.services.get<Server>();
-  Conditions& conditions = server.conditions;
-  // A pause that is in force is neither shortened nor loosened.
-  conditions.pause_end =
-      std::max(conditions.has(kPauses) ? conditions.pause_end : 0, call.db.now() + duration);
-  conditions.set(only_writes ? Conditions::kWritesPaused : Conditions::kAllPaused, true);
-  server.wake_workers();
-  call.reply.ok();
-}
-
-// CLIENT UNPAUSE
-void unpause(Call& call) {
-  Server& server = call.services.get<Server>();
-  server.conditions.set(kPauses, false);
-  server.wake_workers();
-  call.reply.ok();
-}
-
-// CLIENT UNBLOCK id [TIMEOUT|ERROR]
-void unblock(Call& call) {
-  if (call.args.remaining() > 2)
-    fail("ERR unknown subcommand or wrong number of arguments for 'UNBLOCK'. Try CLIENT HELP.");
-  const std::string_view id_text = call.args.text();
-  const bool with_error = call.args.accept("error");
-  if (!call.args.done() && !call.args.accept("timeout"))
-    fail("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
-  const auto id = static_cast<uint64_t>(to_integer(id_text));
-
-  std::shared_ptr<Waiter> waiter;
-  call.services.get<Server>().for_each_connection([&](Connection& connection) {
-    if (connection.session.id == id) waiter = connection.session.waiter;
-  });
-  if (!waiter || waiter->command == nullptr) return call.reply.integer(0);
-  if (!with_error) return call.reply.integer(waiter->time_out() ? 1 : 0);
-  if (!waiter->claim()) return call.reply.integer(0);
-  static constexpr std::string_view kUnblocked = "UNBLOCKED client unblocked via CLIENT UNBLOCK";
-  waiter->answer([](Writer& reply) { reply.error(kUnblocked); });
-  call.runner.statistics.count_error(kUnblocked);
-  ++call.runner.statistics.commands[waiter->command->id].failed;
-  call.reply.integer(1);
 }
 
 constexpr uint32_t kFlags = kNoScript | kLoading | kStale;
@@ -263,26 +212,6 @@ constexpr Command kRows[] = {
      .reach = Reach::kWorld,
      .syntax = "[address] [ID id] [TYPE type] [USER name] [ADDR address] [LADDR address] [SKIPME YES|NO]",
      .summary = "Closes the connections that match every filter."},
-    {.name = "client|pause",
-     .run = pause,
-     .arity = -3,
-     .flags = kFlags | kAdmin,
-     .reach = Reach::kWorld,
-     .syntax = "milliseconds [WRITE|ALL]",
-     .summary = "Holds back all commands, or only writes, for a time."},
-    {.name = "client|unpause",
-     .run = unpause,
-     .arity = 2,
-     .flags = kFlags | kAdmin,
-     .reach = Reach::kWorld,
-     .summary = "Ends a pause."},
-    {.name = "client|unblock",
-     .run = unblock,
-     .arity = -3,
-     .flags = kFlags | kAdmin,
-     .reach = Reach::kWorld,
-     .syntax = "id [TIMEOUT|ERROR]",
-     .summary = "Ends another connection's blocking command."},
 };
 
 const Family kFamily("connection", kAclConnection, kRows);

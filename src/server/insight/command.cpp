@@ -11,7 +11,8 @@ namespace shoal {
 namespace {
 
 std::span<const KeySpec> key_specs(const Command& command) {
-  return std::span(command.keys).first(command.keys[0].first == 0 ? 0 : command.keys[1].first == 0 ? 1 : 2);
+  const auto unused = [](const KeySpec& spec) { return spec.first == 0; };
+  return {command.keys.begin(), std::find_if(command.keys.begin(), command.keys.end(), unused)};
 }
 
 bool has_counted_keys(const Command& command) { return command.keys[0].counted || command.keys[1].counted; }
@@ -22,6 +23,7 @@ bool has_optional_keys(const Command& command) {
          (command.find_keys != nullptr || command.find_reach != nullptr);
 }
 
+// Writes a set of the names that `bits` selects, each after `prefix`, and then `last` if there is one.
 void write_names(Writer& reply, std::span<const NamedBit> names, uint32_t bits, std::string_view prefix = {},
                  std::string_view last = {}) {
   const size_t mark = reply.mark();
@@ -38,11 +40,14 @@ void write_names(Writer& reply, std::span<const NamedBit> names, uint32_t bits, 
 // The first key, the last and the step, for the keys that stand at fixed places.
 void write_key_range(Writer& reply, const Command& command) {
   const auto& [first, second] = command.keys;
-  const bool fixed = first.first != 0 && !first.counted;
-  const bool continued = !second.counted && second.first != 0 && second.first == first.last + 1;
-  reply.integer(fixed ? first.first : 0);
-  reply.integer(!fixed ? 0 : continued ? second.last : first.last);
-  reply.integer(fixed ? first.step : 0);
+  KeySpec range{.step = 0};
+  if (first.first != 0 && !first.counted) {
+    range = first;
+    if (!second.counted && second.first != 0 && second.first == first.last + 1) range.last = second.last;
+  }
+  reply.integer(range.first);
+  reply.integer(range.last);
+  reply.integer(range.step);
 }
 
 void write_search(Writer& reply, std::string_view name, std::string_view type,
@@ -158,7 +163,7 @@ void write_keys(Call& call, bool with_uses) {
     call.reply.bulk(words[index]);
     if (with_uses) write_names(call.reply, kKeyUseNames, use);
   });
-  // Each spec has a key unless its count is bad.
+  // A spec finds no key only if the request gives a bad number of keys.
   const size_t least = has_counted_keys(*command) ? key_specs(*command).size() : 1;
   if (found < least && !command->has(kNoMandatoryKeys)) fail("ERR Invalid arguments specified for command");
   call.reply.array_at(mark, found);

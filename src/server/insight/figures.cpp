@@ -98,12 +98,6 @@ uint64_t sum_shards(Server& server, uint64_t ShardCounts::*count) {
   return sum;
 }
 
-std::string feature_lines(Server& server, std::string_view section) {
-  std::string lines;
-  for (const auto& feature : server.features) feature->describe(section, lines);
-  return lines;
-}
-
 void reset_figures(Server& server) {
   for (const auto& worker : server.workers) {
     worker->statistics.reset();

@@ -8,6 +8,7 @@
 #include <climits>
 #include <random>
 
+#include "shoal/base/numbers.h"
 #include "shoal/base/version.h"
 #include "shoal/config/machine.h"
 #include "shoal/config/table.h"
@@ -36,7 +37,7 @@ double ratio(Part part, Whole whole) {
 
 class Lines {
  public:
-  // A line break in a value, such as a path, cannot start another field.
+  // Line breaks become spaces, so that a value such as a path cannot start another field.
   template <class Value>
   void add(std::string_view field, const Value& value) {
     std::string shown = fmt::format("{}", value);
@@ -103,7 +104,7 @@ void describe_clients(Server& server, Lines& lines) {
 }
 
 void describe_memory(Server& server, Lines& lines) {
-  // Asking reads several files, which is too slow to do with the world paused every time.
+  // Kept from the first call, since finding it reads several files while every worker is paused.
   static const int64_t system_memory = available_memory();
   const MemoryReport memory = report_memory(server.store);
   lines.add_size("used_memory", memory.used);
@@ -203,7 +204,8 @@ void describe_latency(Server& server, Lines& lines) {
     if (counts.latency.count() == 0) continue;
     std::string percentiles;
     for (const double percent : server.settings().latency_percentiles) {
-      percentiles += fmt::format("{}p{:g}={:.3f}", percentiles.empty() ? "" : ",", percent,
+      percentiles += fmt::format("{}p{}={:.3f}", percentiles.empty() ? "" : ",",
+                                 format_decimal(percent, kPercentileDecimals),
                                  ratio(counts.latency.percentile(percent), 1000));
     }
     lines.add(fmt::format("latency_percentiles_usec_{}", command->name), percentiles);
@@ -292,7 +294,7 @@ void info(Call& call) {
     if (!wanted(section, names)) continue;
     lines.text += fmt::format("{}# {}\r\n", lines.text.empty() ? "" : "\r\n", section.title);
     if (section.describe != nullptr) section.describe(server, lines);
-    lines.text += feature_lines(server, lower_case(section.title));
+    for (const auto& feature : server.features) feature->describe(lower_case(section.title), lines.text);
   }
   call.reply.verbatim(lines.text);
 }

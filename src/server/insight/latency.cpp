@@ -7,7 +7,9 @@
 namespace shoal {
 namespace {
 
-// Buckets double from about a microsecond, and one that adds no call is left out.
+constexpr Nanos kFirstBucket = 1024;
+
+// Each bucket reaches twice as far as the last, and one that adds no call is left out.
 void write_histogram(Writer& reply, const Histogram& latency) {
   const uint64_t calls = latency.count();
   reply.map(2);
@@ -17,7 +19,7 @@ void write_histogram(Writer& reply, const Histogram& latency) {
   const size_t mark = reply.mark();
   size_t buckets = 0;
   uint64_t covered = 0;
-  for (Nanos limit = 1024; covered < calls; limit *= 2) {
+  for (Nanos limit = kFirstBucket; covered < calls; limit *= 2) {
     if (latency.count_below(limit) == covered) continue;
     covered = latency.count_below(limit);
     reply.integer(limit / 1000);

@@ -10,12 +10,16 @@
 #include "shoal/server/insight/figures.h"
 #include "shoal/server/insight/observers.h"
 #include "shoal/server/server.h"
+#include "shoal/server/snapshots/saves.h"
 #include "shoal/store/memory_report.h"
 
 namespace shoal {
 namespace {
 
 constexpr double kNanosInSecond = 1e9;
+// Each bucket of the latency histogram reaches four times as far as the last.
+constexpr Nanos kFirstBucket = 256;
+constexpr Nanos kLastBucket = Nanos{1} << 30;
 
 // Label values need no escaping: they are numbers, command names, and error codes that Statistics has
 // cleaned.
@@ -54,7 +58,7 @@ void add_latency(Exposition& out, const std::vector<CommandFigures>& commands) {
   for (const auto& [command, counts] : commands) {
     if (counts.latency.count() == 0) continue;
     const std::string name = label("command", command->name);
-    for (Nanos limit = 256; limit <= Nanos{1} << 30; limit *= 4) {
+    for (Nanos limit = kFirstBucket; limit <= kLastBucket; limit *= 4) {
       out.sample(name + ',' + label("le", static_cast<double>(limit) / kNanosInSecond),
                  counts.latency.count_below(limit), "_bucket");
     }
@@ -144,22 +148,17 @@ void add_clients(Exposition& out, Server& server) {
 }
 
 void add_snapshots(Exposition& out, Server& server) {
-  const std::string lines = '\n' + feature_lines(server, "persistence");
-  const auto add = [&](std::string_view name, std::string_view help, std::string_view field) {
-    const size_t line = lines.find(fmt::format("\n{}:", field));
-    if (line == std::string::npos) return;
-    const size_t start = lines.find(':', line) + 1;
-    const std::string value = lines.substr(start, lines.find('\r', start) - start);
-    out.add(name, help, value == "ok" ? "1" : value == "err" ? "0" : value);
-  };
-  add("shoal_snapshots_total", "Snapshots taken.", "rdb_saves");
-  add("shoal_snapshot_in_progress", "1 during a background snapshot.", "rdb_bgsave_in_progress");
-  add("shoal_snapshot_last_ok", "0 if the last snapshot failed.", "rdb_last_bgsave_status");
-  add("shoal_snapshot_last_success_timestamp_seconds", "When the last good snapshot ended.",
-      "rdb_last_save_time");
-  add("shoal_snapshot_last_duration_seconds", "How long the last one took; -1 if none.",
-      "rdb_last_bgsave_time_sec");
-  add("shoal_snapshot_unsaved_changes", "Changes that no snapshot holds.", "rdb_changes_since_last_save");
+  const Saves& saves = server.services.get<Saves>();
+  const Saves::Status status = saves.status();
+  out.add("shoal_snapshots_total", "Snapshots taken.", status.count);
+  out.add("shoal_snapshot_in_progress", "1 during a background snapshot.", status.in_background ? 1 : 0);
+  out.add("shoal_snapshot_last_ok", "0 if the last snapshot failed.", status.failing ? 0 : 1);
+  out.add("shoal_snapshot_last_success_timestamp_seconds", "When the last good snapshot ended.",
+          status.last_success / 1000);
+  out.add("shoal_snapshot_last_duration_seconds", "How long the last one took; -1 if none.",
+          status.last_duration);
+  out.add("shoal_snapshot_unsaved_changes", "Changes that no snapshot holds.",
+          saves.unsaved_changes(server.store));
 }
 
 }  // namespace

@@ -10,8 +10,8 @@
 namespace shoal {
 namespace {
 
-// A reading pauses the workers, and the port asks for no password, so scrapes that come faster share
-// readings.
+// A reading pauses the workers, and anyone may ask for one. So readings are at least this far apart, and the
+// scrapes in between share the next one.
 constexpr Nanos kBetweenReadings = 100'000'000;
 // How long a scrape waits for the shards before it goes without their figures.
 constexpr Nanos kPatience = 3'000'000'000;

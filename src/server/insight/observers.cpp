@@ -22,6 +22,7 @@ class Observers final : public Feature, private CommandObserver {
 
  private:
   void apply(const Settings& settings) {
+    slow_log_.trim(static_cast<size_t>(settings.slowlog_max_length));
     const Micros threshold = settings.slowlog_threshold_micros;
     for (const auto& worker : server_.workers) {
       Statistics& statistics = worker->statistics;

@@ -10,6 +10,7 @@
 namespace shoal {
 namespace {
 
+constexpr int64_t kDefaultCount = 10;
 constexpr size_t kMostWords = 32;
 constexpr size_t kLongestWord = 128;
 
@@ -25,7 +26,7 @@ void get_entries(Call& call) {
                      call.args.words()[1]));
   const int64_t count =
       call.args.done()
-          ? 10
+          ? kDefaultCount
           : call.args.integer_in(-1, INT64_MAX, "ERR count should be greater than or equal to -1");
   call.services.get<SlowLog>().write(call.reply, count < 0 ? SIZE_MAX : static_cast<size_t>(count));
 }

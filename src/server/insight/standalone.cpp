@@ -67,7 +67,13 @@ constexpr Command replica_of(std::string_view name) {
           .difference = "A host and port get an error: there is no replication."};
 }
 
+// Each subcommand has a row, because scripts and ACL rules are judged by its flags before it is refused.
+constexpr Command cluster(std::string_view name, int arity, uint32_t flags = 0) {
+  return lacking(name, refuse_cluster, arity, flags | kStale);
+}
+
 constexpr uint32_t kOperator = kAdmin | kNoScript;
+constexpr uint32_t kChangesCluster = kAdmin | kNoAsyncLoading;
 
 constexpr Command kRows[] = {
     {.name = "time",
@@ -108,12 +114,38 @@ constexpr Command kRows[] = {
     lacking("psync", refuse_replication, -3, kOperator | kNoAsyncLoading | kNoMulti),
     lacking("replconf", refuse_replication, -1, kOperator | kLoading | kStale | kAllowBusy),
     lacking("failover", refuse_replication, -1, kOperator | kStale),
-    lacking("cluster", refuse_cluster, -2, 0),
     lacking("asking", refuse_cluster, 1, kFast, kAclConnection),
     lacking("readonly", refuse_cluster, 1, kLoading | kStale | kFast, kAclConnection),
     lacking("readwrite", refuse_cluster, 1, kLoading | kStale | kFast, kAclConnection),
     lacking("bgrewriteaof", refuse_rewrite, 1, kOperator | kNoAsyncLoading),
     lacking("debug", refuse_debug, -2, kOperator | kLoading | kStale),
+    {.name = "cluster", .arity = -2, .summary = "Is not supported."},
+    cluster("cluster|addslots", -3, kChangesCluster),
+    cluster("cluster|addslotsrange", -4, kChangesCluster),
+    cluster("cluster|bumpepoch", 2, kChangesCluster),
+    cluster("cluster|count-failure-reports", 3, kAdmin),
+    cluster("cluster|countkeysinslot", 3),
+    cluster("cluster|delslots", -3, kChangesCluster),
+    cluster("cluster|delslotsrange", -4, kChangesCluster),
+    cluster("cluster|failover", -2, kChangesCluster),
+    cluster("cluster|flushslots", 2, kChangesCluster),
+    cluster("cluster|forget", 3, kChangesCluster),
+    cluster("cluster|getkeysinslot", 4),
+    cluster("cluster|info", 2),
+    cluster("cluster|keyslot", 3),
+    cluster("cluster|links", 2),
+    cluster("cluster|meet", -4, kChangesCluster),
+    cluster("cluster|myid", 2),
+    cluster("cluster|nodes", 2),
+    cluster("cluster|replicas", 3, kAdmin),
+    cluster("cluster|replicate", 3, kChangesCluster),
+    cluster("cluster|reset", -2, kOperator),
+    cluster("cluster|saveconfig", 2, kChangesCluster),
+    cluster("cluster|set-config-epoch", 3, kChangesCluster),
+    cluster("cluster|setslot", -4, kChangesCluster),
+    cluster("cluster|shards", 2),
+    cluster("cluster|slaves", 3, kAdmin),
+    cluster("cluster|slots", 2),
 };
 
 const Family kFamily("server", 0, kRows);

@@ -56,6 +56,8 @@ TEST_CASE("numbers are written with Redis's digits") {
   CHECK(NumberText(1e17).view() == "1e+17");
   CHECK(NumberText(-1e-310).view() == "-9.9999999999999694e-311");
   CHECK(NumberText(-HUGE_VAL).view() == "-inf");
+  CHECK(format_decimal(0.00001, 6) == "0.00001");
+  CHECK(format_decimal(99.9999999, 6) == "100");
   CHECK(format_long_double(10.5L + 0.1L) == "10.6");
   CHECK(format_long_double(5e3L) == "5000");
   CHECK(format_long_double(-1e-30L) == "0");

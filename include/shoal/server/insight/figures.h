@@ -3,7 +3,6 @@
 
 #include <map>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "shoal/engine/driver.h"
@@ -58,8 +57,6 @@ std::map<std::string, uint64_t> count_errors(Server& server);
 uint64_t sum_traffic(Server& server, uint64_t Traffic::*count);
 uint64_t sum_engine(Server& server, uint64_t Driver::Counts::*count);
 uint64_t sum_shards(Server& server, uint64_t ShardCounts::*count);
-// The lines that features add to a section of INFO.
-std::string feature_lines(Server& server, std::string_view section);
 
 // Sets all of these counts to zero.
 void reset_figures(Server& server);

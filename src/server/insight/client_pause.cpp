@@ -1,0 +1,111 @@
+// CLIENT's subcommands that hold commands back and let them go: PAUSE, UNPAUSE and UNBLOCK.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "shoal/server/connection.h"
+#include "shoal/server/server.h"
+
+namespace shoal {
+namespace {
+
+constexpr uint32_t kPauses = Conditions::kWritesPaused | Conditions::kAllPaused;
+constexpr std::string_view kUnblocked = "UNBLOCKED client unblocked via CLIENT UNBLOCK";
+
+// A row's arity can give only the least number of arguments.
+void require_at_most(const Call& call, size_t arguments) {
+  if (call.args.remaining() <= arguments) return;
+  fail(fmt::format("ERR unknown subcommand or wrong number of arguments for '{}'. Try CLIENT HELP.",
+                   call.args.words()[1]));
+}
+
+// CLIENT PAUSE milliseconds [WRITE|ALL]
+void pause(Call& call) {
+  require_at_most(call, 2);
+  const std::string_view timeout = call.args.text();
+  const bool only_writes = call.args.accept("write");
+  if (!call.args.done() && !call.args.accept("all")) fail("ERR CLIENT PAUSE mode must be WRITE or ALL");
+  const Millis duration = to_integer(timeout, "ERR timeout is not an integer or out of range");
+  if (duration < 0) fail("ERR timeout is negative");
+  if (duration >= kNever - call.db.now()) fail("ERR timeout is out of range");
+
+  Server& server = call.services.get<Server>();
+  Conditions& conditions = server.conditions;
+  // A pause that is in force is neither shortened nor loosened.
+  conditions.pause_end =
+      std::max(conditions.has(kPauses) ? conditions.pause_end : 0, call.db.now() + duration);
+  conditions.set(only_writes ? Conditions::kWritesPaused : Conditions::kAllPaused, true);
+  server.wake_workers();
+  call.reply.ok();
+}
+
+// CLIENT UNPAUSE
+void unpause(Call& call) {
+  Server& server = call.services.get<Server>();
+  server.conditions.set(kPauses, false);
+  server.wake_workers();
+  call.reply.ok();
+}
+
+// Null unless that connection is in a blocking pop. A SAVE or a SHUTDOWN cannot be unblocked.
+std::shared_ptr<Waiter> waiter_for_keys(Server& server, uint64_t id) {
+  std::shared_ptr<Waiter> waiter;
+  server.for_each_connection([&](Connection& connection) {
+    if (connection.session.id == id) waiter = connection.session.waiter;
+  });
+  return waiter && waiter->command != nullptr ? waiter : nullptr;
+}
+
+// Returns false if something else has ended the wait.
+bool end_with_error(Waiter& waiter, Statistics& statistics) {
+  if (!waiter.claim()) return false;
+  waiter.answer([](Writer& reply) { reply.error(kUnblocked); });
+  statistics.count_error(kUnblocked);
+  ++statistics.commands[waiter.command->id].failed;
+  return true;
+}
+
+// CLIENT UNBLOCK id [TIMEOUT|ERROR]
+void unblock(Call& call) {
+  require_at_most(call, 2);
+  const std::string_view id_text = call.args.text();
+  const bool with_error = call.args.accept("error");
+  if (!call.args.done() && !call.args.accept("timeout"))
+    fail("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+  const auto id = static_cast<uint64_t>(to_integer(id_text));
+
+  const std::shared_ptr<Waiter> waiter = waiter_for_keys(call.services.get<Server>(), id);
+  const bool ended =
+      waiter && (with_error ? end_with_error(*waiter, call.runner.statistics) : waiter->time_out());
+  call.reply.integer(ended ? 1 : 0);
+}
+
+constexpr uint32_t kFlags = kAdmin | kNoScript | kLoading | kStale;
+
+constexpr Command kRows[] = {
+    {.name = "client|pause",
+     .run = pause,
+     .arity = -3,
+     .flags = kFlags,
+     .reach = Reach::kWorld,
+     .syntax = "milliseconds [WRITE|ALL]",
+     .summary = "Holds back all commands, or only writes, for a time."},
+    {.name = "client|unpause",
+     .run = unpause,
+     .arity = 2,
+     .flags = kFlags,
+     .reach = Reach::kWorld,
+     .summary = "Ends a pause."},
+    {.name = "client|unblock",
+     .run = unblock,
+     .arity = -3,
+     .flags = kFlags,
+     .reach = Reach::kWorld,
+     .syntax = "id [TIMEOUT|ERROR]",
+     .summary = "Ends another connection's blocking command."},
+};
+
+const Family kFamily("connection", kAclConnection, kRows);
+
+}  // namespace
+}  // namespace shoal
