@@ -56,10 +56,15 @@ def test_help_lists_every_setting(start_server):
 
 
 def test_names_and_defaults_are_those_of_redis(start_server, start_reference):
-    ours = settings(start_server(without=["--save"]).connect())
+    server = start_server(without=["--save"])
+    ours = settings(server.connect())
     theirs = settings(start_reference(without=["--save"]).connect())
     assert ours.keys() - theirs.keys() == OWN_SETTINGS
-    assert {name for name in ours.keys() & theirs.keys() if ours[name] != theirs[name]} == {"port", "dir"}
+    different = {name for name in ours.keys() & theirs.keys() if ours[name] != theirs[name]}
+    # Each server lowers maxclients by its own rule to fit a low limit on open files.
+    if "maxclients is" in server.log():
+        different.discard("maxclients")
+    assert different == {"port", "dir"}
 
 
 def test_every_default_of_redis_is_accepted_in_a_file(reference, file):

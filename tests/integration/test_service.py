@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import os
 import re
+import select
 import shutil
 import signal
 import socket
@@ -35,6 +36,10 @@ class Manager:
             self.heard += message
             if assignment in message:
                 return dict(line.split("=", 1) for line in message)
+
+    def drop_unread(self):
+        while select.select([self.receiver], [], [], 0)[0]:
+            self.receiver.recv(4096)
 
 
 @pytest.fixture
@@ -95,8 +100,9 @@ def test_the_watchdog_starves_while_one_worker_is_stuck(start_server, manager):
                 if (task / "comm").read_text() == "shoal-2\n"]
     manager.receiver.settimeout(0.5)
     with frozen(worker), pytest.raises(TimeoutError):
-        # Only those that were sent before the worker stopped may still arrive.
-        for _ in range(100):
+        manager.drop_unread()
+        # One may be on its way, and the worker's last turn may earn another.
+        for _ in range(3):
             manager.wait_for("WATCHDOG=1")
     manager.receiver.settimeout(PATIENCE)
     manager.wait_for("WATCHDOG=1")

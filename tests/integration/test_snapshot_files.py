@@ -1,5 +1,6 @@
 """Snapshot files: those that Shoal and Redis read from each other, and those that stop the start."""
 
+import re
 import shutil
 import struct
 import subprocess
@@ -191,6 +192,8 @@ def test_a_file_larger_than_maxmemory_is_evicted_down_as_it_loads(start_server, 
     write_many_keys(directory, 40_000, b"v" * 1000)
     limit = 16 << 20
     server = start_server("--maxmemory", limit, "--maxmemory-policy", "allkeys-lru", directory=directory)
-    client = server.connect()
-    assert 5000 < client.call("DBSIZE") < limit / 1000
-    assert client.call("DBSIZE") + client.info("stats")["evicted_keys"] == 40_000
+    # One reply has both counts, since eviction may go on after the load.
+    info = server.connect().info("keyspace", "stats")
+    kept = int(re.match(r"keys=(\d+)", info["db0"])[1])
+    assert 5000 < kept < limit / 1000
+    assert kept + info["evicted_keys"] == 40_000

@@ -46,10 +46,19 @@ def open_files(server):
     return targets
 
 
+def refuses_connections(address):
+    try:
+        Client(address).close()
+    except ConnectionError as error:
+        return isinstance(error, ConnectionRefusedError)
+    return False
+
+
 def refusal(server):
     """Gives the one line with which a server refused to start."""
     assert server.wait_for_exit() > 0
-    lines = server.log().splitlines()
+    # A low limit on open files adds a warning.
+    lines = [line for line in server.log().splitlines() if "maxclients is" not in line]
     assert len(lines) == 1, lines
     return lines[0]
 
@@ -114,6 +123,8 @@ def test_a_unix_socket_serves_outlives_a_crash_and_is_removed_at_exit(start_serv
     # A socket's path holds only 107 bytes.
     monkeypatch.chdir(server.directory)
     server.kill()
+    # The kernel closes a dead process's rings, and the listeners that they hold, in the background.
+    wait_for(lambda: refuses_connections("socket") and refuses_connections(server.address))
     assert os.path.exists("socket")
     server.start()
     with Client("socket") as client:

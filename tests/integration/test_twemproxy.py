@@ -40,7 +40,9 @@ def start_proxy(servers, free_port, tmp_path):
         port = free_port()
         ports = {f":{7001 + number}:": f":{server.port}:" for number, server in enumerate(servers)}
         text = (ROOT / "docs/examples/nutcracker.yml").read_text()
-        for old, new in {":22121\n": f":{port}\n", **ports, **(edits or {})}.items():
+        # The example's timeout would take a server on a loaded machine for a dead one.
+        patient = {"  timeout: 2000\n": f"  timeout: {PATIENCE * 1000}\n"}
+        for old, new in {":22121\n": f":{port}\n", **ports, **patient, **(edits or {})}.items():
             assert old in text
             text = text.replace(old, new)
         (tmp_path / "nutcracker.yml").write_text(text)
