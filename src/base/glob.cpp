@@ -91,8 +91,8 @@ class Part {
       return found != nullptr ? static_cast<size_t>(static_cast<const char*>(found) - text.data())
                               : kNotFound;
     }
-    // Trying each place is quickest unless near misses abound, so it goes on until it has cost as much as the
-    // table would.
+    // Trying each place in turn is quickest, unless the part nearly matches at many of them. So the tries go
+    // on until they have cost as much as building the table would.
     constexpr size_t kStepsPerPlace = 8;
     const size_t allowance = source_.size() * (length_ <= kLongestTabledPart ? kByteValues : kStepsPerPlace);
     size_t steps = 0;

@@ -42,7 +42,8 @@ void reopen() {
   if (const Descriptor fresh(open_for_appending(output_path)); fresh) ::dup3(fresh.get(), output, O_CLOEXEC);
 }
 
-// Children inherit JOURNAL_STREAM even when their output is redirected, so it names the stream it means.
+// A process inherits JOURNAL_STREAM even if its output is redirected. So the variable holds the journal's
+// device and inode, which must be those of standard error.
 bool standard_error_is_journal() {
   const char* stream = std::getenv("JOURNAL_STREAM");
   struct stat status {};

@@ -32,7 +32,7 @@ std::vector<options::option> split_options(std::vector<std::string> arguments) {
   for (const char* action : kActions) declared.add_options()(action, "");
   if (arguments == std::vector<std::string>{"-h"}) arguments = {"--help"};
   if (arguments == std::vector<std::string>{"-v"}) arguments = {"--version"};
-  // Boost refuses "--save=".
+  // Boost refuses an empty value after "=", as in "--save=", so that becomes two words.
   for (auto word = arguments.begin(); word != arguments.end(); ++word) {
     if (!word->starts_with("--") || word->find('=') != word->size() - 1) continue;
     word->pop_back();

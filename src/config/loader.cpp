@@ -21,6 +21,11 @@ namespace shoal {
 namespace {
 
 constexpr int kMaxIncludeDepth = 16;
+constexpr size_t kLongestShownValue = 128;
+// For an unknown name, the error suggests a setting that is at most this many edits away.
+constexpr size_t kMostTypos = 2;
+// Longer than any setting's name. It bounds the work of comparing a damaged line with them all.
+constexpr size_t kLongestComparedName = 64;
 
 [[noreturn]] void refuse(const Directive& directive, std::string_view cause) {
   throw Error(fmt::format("{}: {}", directive.place(), cause));
@@ -41,7 +46,7 @@ bool lists(std::string_view names, std::string_view name) {
   return std::find(each.begin(), each.end(), name) != each.end();
 }
 
-// Throws Error if it is, but Redis would not take its value.
+// Throws Error for a harmless directive with a value that Redis would refuse.
 bool is_harmless(const Directive& directive) {
   const std::string value = joined(directive.values);
   for (const HarmlessDirectives& group : harmless_directives()) {
@@ -72,18 +77,24 @@ size_t edit_distance(std::string_view left, std::string_view right) {
   return row.back();
 }
 
-std::string unknown_cause(const Directive& directive) {
-  std::string cause = directive.file.empty() ? "unknown flag" : "unknown directive";
-  if (directive.name.find_first_of("=:") != std::string::npos)
-    return cause + "; put a space before the value";
+// Empty if no setting has a similar name.
+std::string_view nearest_setting(std::string_view name) {
   std::string_view nearest;
-  size_t least = 3;
+  size_t least = kMostTypos + 1;
   for (const Setting* setting : all_settings()) {
-    const size_t distance = edit_distance(std::string_view(directive.name).substr(0, 64), setting->name);
+    const size_t distance = edit_distance(name.substr(0, kLongestComparedName), setting->name);
     if (distance >= least) continue;
     least = distance;
     nearest = setting->name;
   }
+  return nearest;
+}
+
+std::string unknown_cause(const Directive& directive) {
+  std::string cause = directive.file.empty() ? "unknown flag" : "unknown directive";
+  if (directive.name.find_first_of("=:") != std::string::npos)
+    return cause + "; put a space before the value";
+  const std::string_view nearest = nearest_setting(directive.name);
   return nearest.empty() ? cause : fmt::format("{}; did you mean {}?", cause, nearest);
 }
 
@@ -145,7 +156,7 @@ void Loader::include(const Directive& directive) {
   if (depth_ == kMaxIncludeDepth) refuse(directive, "nested too deeply; does a file include itself?");
   std::vector<std::pair<std::string, std::string>> files;
   try {
-    // Redis looks in `dir` as it stands so far. Beside the including file is where people expect it.
+    // Redis looks only in `dir`, as set so far. People also expect it beside the including file.
     const std::string dir = path_from(directory_, settings.dir);
     std::vector<std::string> paths =
         matching_paths(path_from(glob_escaped(dir), codecs::to_c_string(pattern)));
@@ -171,7 +182,8 @@ void Loader::assign(const Setting& setting, const Directive& directive) {
   try {
     setting.codec.parse(settings, adds ? setting.given(settings) + ' ' + value : value);
   } catch (const Error& error) {
-    const std::string shown = setting.has(kSecret) ? "" : ' ' + quoted_text(value.substr(0, 128));
+    const std::string shown =
+        setting.has(kSecret) ? "" : ' ' + quoted_text(value.substr(0, kLongestShownValue));
     std::string message = fmt::format("{}{}: {}", directive.place(), shown, error.what());
     if (!setting.has(kUnsupported)) throw Error(message);
     unsupported.emplace(&setting, std::move(message));

@@ -51,10 +51,12 @@ void replace_lines(Document& document, std::string_view name, const std::vector<
 }
 
 std::vector<Values> lines_for(const Setting& setting, const std::string& value, bool has_includes) {
+  // Such a feature is off by default, so it needs a line only to override an included file.
   if (setting.has(kUnsupported) && !has_includes) return {};
   if (!setting.has(kSeveralWords) || value.empty()) return {Values{value}};
   const std::vector<std::string_view> words = split_at(value);
   std::vector<Values> lines;
+  // An empty value drops whatever the included files have added.
   if (setting.has(kAccumulates) && has_includes) lines.push_back({""});
   lines.emplace_back(words.begin(), words.end());
   return lines;

@@ -14,6 +14,7 @@ namespace {
 
 constexpr std::string_view kUtf8Mark = "\xef\xbb\xbf";
 constexpr std::string_view kNoBreakSpace = "\xc2\xa0";
+constexpr size_t kLongestShownName = 64;
 
 void require_text(std::string_view text, const std::string& file) {
   const size_t zero = text.find('\0');
@@ -41,7 +42,7 @@ bool is_utf8(std::string_view text) {
 
 // Errors quote nothing from the line, which may hold a password.
 std::optional<Directive> parse_line(std::string_view text, const std::string& file, size_t number) {
-  // Files that were joined together have a mark wherever one began.
+  // A file that was made by joining others has a byte-order mark wherever one of them began.
   while (text.starts_with(kUtf8Mark)) text.remove_prefix(kUtf8Mark.size());
   const size_t start = text.find_first_not_of(" \t\r\f\v");
   if (start == std::string_view::npos || text[start] == '#') return std::nullopt;
@@ -71,9 +72,9 @@ bool needs_quotes(std::string_view word) {
 }  // namespace
 
 std::string Directive::place() const {
-  // What follows a stray character may be a value: "requirepass=secret".
+  // The name is cut after a stray character, since a password may follow it: "requirepass=secret".
   const size_t stray = name.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-_");
-  std::string shown = name.substr(0, std::min<size_t>(stray, 64));
+  std::string shown = name.substr(0, std::min(stray, kLongestShownName));
   if (shown.size() < name.size()) {
     const std::string next = quoted_text(name.substr(shown.size(), 1));
     shown += next.substr(1, next.size() - 2) + (shown.size() + 1 < name.size() ? "..." : "");

@@ -16,12 +16,14 @@ namespace {
 constexpr size_t kRecord = SSL3_RT_MAX_PLAIN_LENGTH;
 // How much is encrypted for one send, so that a huge reply is neither copied whole nor holds its worker up.
 constexpr size_t kStep = 16 * kRecord;
+// A reply shares long values with the store. At most this much of them is copied to free its front.
 constexpr size_t kMostCopiedFromBlobs = size_t{4} << 20;
 // The most memory that an idle connection keeps for replies.
 constexpr size_t kKept = 512;
 
-// OpenSSL takes a ClientHello of up to 128 KB, with no option for less, and some versions set that much aside
-// on seeing its header. So large allocations fail during a handshake, which ends it.
+// OpenSSL takes a ClientHello of up to 128 KB, with no option for less, and some versions allocate that much
+// on seeing its header. To bound what a stranger can make the server hold, a larger allocation than this is
+// made to fail during a handshake, which ends the handshake.
 constexpr size_t kLargestHandshakeAllocation = size_t{32} << 10;
 thread_local bool shaking_hands = false;
 
@@ -32,7 +34,7 @@ void* allocate_for_openssl(size_t size, const char* /*file*/, int /*line*/) {
 // This must come before OpenSSL's first allocation.
 [[maybe_unused]] const int kAllocatorIsSet = CRYPTO_set_mem_functions(allocate_for_openssl, nullptr, nullptr);
 
-// What OpenSSL has for a socket. Unlike its own memory BIOs, this copies nothing twice and keeps no buffer.
+// Stands in for a socket. Unlike OpenSSL's memory BIOs, this copies nothing twice and keeps no buffer.
 struct Wire {
   std::string_view received;
   Chain* to_send = nullptr;
@@ -159,7 +161,7 @@ class TlsCipher final : public Cipher {
     });
   }
 
-  // The front of a chain goes only by copying the rest, so that waits until the rest is the smaller part.
+  // Removing the front of a chain means copying the rest, so it waits until the rest is the smaller part.
   void remove_taken(Chain& plain) {
     const size_t left = plain.size() - taken_;
     if (left > taken_ || (plain.has_blobs() && left > kMostCopiedFromBlobs)) return;

@@ -95,7 +95,7 @@ void load_authorities(SSL_CTX* context, const TlsSettings& tls, const std::strin
     expect(SSL_CTX_load_verify_file(context, path.c_str()) == 1, "tls-ca-cert-file", path);
   }
   if (!tls.ca_cert_dir.empty()) {
-    // OpenSSL looks in it only once a client comes.
+    // Checked here, since OpenSSL does not look in the directory until a client connects.
     std::string path = path_from(directory, tls.ca_cert_dir);
     try {
       path = real_directory(path);

@@ -8,7 +8,7 @@
 namespace shoal::rdb {
 namespace {
 
-// LZF's longest back reference takes 3 bytes and stands for 264.
+// LZF expands by at most this factor: its longest back reference takes 3 bytes and stands for 264.
 constexpr uint64_t kMostExpansion = 88;
 
 }  // namespace

@@ -7,6 +7,25 @@
 #include "shoal/store/store.h"
 
 namespace shoal::rdb {
+namespace {
+
+// Longer strings are written as they are, since compressing takes a buffer as large as the string.
+constexpr size_t kLongestCompressed = size_t{4} << 20;
+
+void write_long_string(std::string_view text, Compression compression, FileWriter& file) {
+  Buffer encoded;
+  Encoder encoder(encoded, compression);
+  if (compression == Compression::kLzf && text.size() <= kLongestCompressed) {
+    encoder.string(text);
+    file.append(encoded.view());
+  } else {
+    encoder.length(text.size());
+    file.append(encoded.view());
+    file.append(text);
+  }
+}
+
+}  // namespace
 
 Saver::Saver(Keyspace& keyspace, Options options)
     : options_(std::move(options)), queue_(keyspace.store().shard_count()) {
@@ -55,6 +74,7 @@ bool Saver::write(FunctionRef<void()> progress) {
       progress();
     }
     if (!queue_.abandoned()) file.finish();
+    // Asked again, since the sync in finish() may take long.
     if (queue_.abandoned()) return false;
     file.publish();
     return true;
@@ -67,17 +87,7 @@ bool Saver::write(FunctionRef<void()> progress) {
 void Saver::write_chunk(const Chunk& chunk, FileWriter& file) {
   file.append(chunk.bytes.view(), chunk.checksum);
   keys_written_.fetch_add(chunk.keys, std::memory_order_relaxed);
-  if (!chunk.long_string) return;
-
-  // Compressing takes a buffer as large as the string.
-  constexpr size_t kLongestCompressed = size_t{4} << 20;
-  const std::string_view text = chunk.long_string->view();
-  const bool compressed = options_.compression == Compression::kLzf && text.size() <= kLongestCompressed;
-  Buffer encoded;
-  Encoder encoder(encoded, options_.compression);
-  compressed ? encoder.string(text) : encoder.length(text.size());
-  file.append(encoded.view());
-  if (!compressed) file.append(text);
+  if (chunk.long_string) write_long_string(chunk.long_string->view(), options_.compression, file);
 }
 
 }  // namespace shoal::rdb

@@ -15,6 +15,7 @@ namespace {
 constexpr size_t kChunkCapacity = size_t{128} * 1024;
 constexpr size_t kSendFrom = kChunkCapacity - size_t{8} * 1024;
 constexpr size_t kSplitFrom = kChunkCapacity - 1024;
+// A string of this size is shared with the writer instead of being copied into the chunk.
 constexpr size_t kLongString = 2 * kChunkCapacity;
 
 // With this much waiting to be written, the walk pauses.

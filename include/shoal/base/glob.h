@@ -6,8 +6,8 @@
 
 namespace shoal {
 
-// Knows `*`, `?`, `[a-z]`, `[^a]` and `\`. The time is linear in the pattern and the text, for which two
-// kinds of pattern are given up on, and do not match:
+// Knows `*`, `?`, `[a-z]`, `[^a]` and `\`. The time is linear in the pattern and the text. To keep it so,
+// two kinds of pattern count as not matching:
 // - as in Redis, one with over 1000 runs of stars before its last element;
 // - one with a part between two stars that has over 4096 elements, not all of them plain letters, and that
 //   nearly matches at a great many places.

@@ -16,9 +16,9 @@ namespace shoal {
 
 class Configuration {
  public:
-  // While it runs, settings() already is `after`. If it throws Error, whose text is the bare cause ("Unable
-  // to update TLS configuration"), the old settings come back and the subscribers that had run are run again
-  // with the two swapped.
+  // While it runs, settings() is already `after`. To refuse the change, it throws an Error with the bare
+  // cause ("Unable to update TLS configuration"). The old settings then come back, and the subscribers
+  // before it run again with `before` and `after` swapped.
   using Subscriber = std::function<void(const Settings& before, const Settings& after)>;
   // The values of a directive's lines, each as words: {{"alice", "on", "~*"}, {"bob", "off"}}.
   using LineSource = std::function<std::vector<std::vector<std::string>>()>;
@@ -32,7 +32,7 @@ class Configuration {
   // and throws Error with the place and the cause of the first fault.
   explicit Configuration(const std::string& path = {}, std::span<const Directive> flags = {});
 
-  // At one address for good, even if the Configuration is moved.
+  // Its address never changes, even if the Configuration is moved.
   const Settings& settings() const { return *settings_; }
   // For Services::provide(), and for tests.
   Settings& settings() { return *settings_; }

@@ -17,7 +17,7 @@ struct Codec {
   std::string (*show)(const Settings&) = nullptr;
   // What it takes, for people: "yes|no", "0..65535".
   std::string (*describe)() = nullptr;
-  // The value as it was given, where show() gives what that came to on this machine.
+  // Set if show() depends on the machine: this gives "50%" where show() gives the bytes.
   std::string (*show_given)(const Settings&) = nullptr;
 };
 

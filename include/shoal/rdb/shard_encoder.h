@@ -24,7 +24,7 @@ class alignas(64) ShardEncoder final : public SnapshotSink {
   void write_collection(const Entry& entry);
   void send();
 
-  // Only for the time, and the use of keys as of then.
+  // Gives the idle time and frequency of entries as of the snapshot's moment. No key is looked up in it.
   Keyspace moment_;
   unsigned shard_;
   ChunkQueue& queue_;
