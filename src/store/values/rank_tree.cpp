@@ -23,6 +23,8 @@ struct RankTree::Node {
   static constexpr size_t kBytes = 1024;
   static constexpr size_t kCapacity = (kBytes - 3 * sizeof(void*)) / sizeof(Entry);
   static constexpr size_t kMendBelow = kCapacity / 3;
+  // Two nodes are joined only if that leaves room, or the next few insertions would split them again.
+  static constexpr size_t kJoinUpTo = kCapacity * 3 / 4;
 
   static Key key_of(const Key& key) { return key; }
   static Key key_of(const Child& child) { return child.first; }
@@ -94,11 +96,6 @@ size_t RankTree::partition_point(FunctionRef<bool(const Key&)> is_before) const 
   return rank + static_cast<const Leaf*>(node)->count_before(is_before);
 }
 
-RankTree::Key RankTree::at(size_t rank) const {
-  const Leaf* leaf = leaf_with(rank);
-  return leaf->entries[rank];
-}
-
 void RankTree::for_range(size_t first, size_t count, Direction direction,
                          FunctionRef<void(const Key&)> visit) const {
   if (count == 0) return;
@@ -132,6 +129,19 @@ void RankTree::insert(Key key) {
 
 void RankTree::erase(Key key) {
   erase_under(root_, height_, key);
+  drop_needless_root();
+}
+
+// A leaf at a time, so that the descent and the mending are shared by all the keys that leave it.
+void RankTree::erase_range(size_t first, size_t count) {
+  while (count > 0) {
+    count -= erase_from_leaf(root_, height_, first, count);
+    drop_needless_root();
+  }
+}
+
+// A root with one child gives its place to that child.
+void RankTree::drop_needless_root() {
   if (height_ == 0) return;
   if (auto* root = static_cast<Branch*>(root_); root->count == 1) {
     root_ = root->entries[0].node;
@@ -140,7 +150,7 @@ void RankTree::erase(Key key) {
   }
 }
 
-// Leaves in `rank` the index within the leaf.
+// Changes `rank` to the index within the leaf that it returns.
 const RankTree::Leaf* RankTree::leaf_with(size_t& rank) const {
   const void* node = root_;
   for (unsigned height = height_; height > 0; --height) {
@@ -201,6 +211,23 @@ void RankTree::erase_under(void* node, unsigned height, Key key) {
   height == 1 ? mend<Key>(branch, index) : mend<Child>(branch, index);
 }
 
+// Removes up to `most` keys from `rank` on, stopping at the end of that rank's leaf, and returns how many.
+size_t RankTree::erase_from_leaf(void* node, unsigned height, size_t rank, size_t most) {
+  if (height == 0) {
+    auto& leaf = *static_cast<Leaf*>(node);
+    const size_t erased = std::min(most, leaf.count - rank);
+    leaf.erase(rank, erased);
+    return erased;
+  }
+  auto& branch = *static_cast<Branch*>(node);
+  size_t index = 0;
+  for (; rank >= branch.entries[index].keys; ++index) rank -= branch.entries[index].keys;
+  const size_t erased = erase_from_leaf(branch.entries[index].node, height - 1, rank, most);
+  branch.entries[index].keys -= erased;
+  height == 1 ? mend<Key>(branch, index) : mend<Child>(branch, index);
+  return erased;
+}
+
 // After a removal under a child: joins it to a neighbour, or evens the two out, if it has become sparse.
 template <class Entry>
 void RankTree::mend(Branch& parent, size_t index) {
@@ -213,7 +240,7 @@ void RankTree::mend(Branch& parent, size_t index) {
   auto* left = static_cast<Node<Entry>*>(parent.entries[left_index].node);
   Node<Entry>* right = left->next;
   const size_t total = left->count + right->count;
-  if (total <= Node<Entry>::kCapacity * 3 / 4) {
+  if (total <= Node<Entry>::kJoinUpTo) {
     left->share_with_next(total);
     left->next = right->next;
     if (left->next != nullptr) left->next->previous = left;

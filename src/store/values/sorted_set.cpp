@@ -64,6 +64,11 @@ struct SortedSet::Indexed {
     order.erase(key_of(item));
     members.erase(Probe(item.member()));
   }
+  void erase_range(size_t first, size_t count) {
+    order.for_range(first, count, Direction::kForward,
+                    [&](const Key& key) { members.erase(Probe(key.item.member())); });
+    order.erase_range(first, count);
+  }
 
   MemberTable members;
   values::RankTree order;
@@ -161,8 +166,13 @@ void SortedSet::update(std::string_view member, const PackingLimits& limits, Dec
   const auto present = cell != packed_.end() ? std::optional(score_of(cell)) : std::nullopt;
   const auto score = decide(present);
   if (!score || score == present) return;
-  present ? packed_.erase(cell, kStride) : expect(size() + 1, member.size(), limits);
-  indexed_ ? indexed_->insert(Probe(member), *score) : insert_packed(member, *score);
+  if (present) {
+    packed_.erase(cell, kStride);
+  } else {
+    expect(size() + 1, member.size(), limits);
+    if (indexed_) return indexed_->insert(Probe(member), *score);
+  }
+  insert_packed(member, *score);
 }
 
 bool SortedSet::erase(std::string_view member) {
@@ -179,7 +189,7 @@ bool SortedSet::erase(std::string_view member) {
 
 void SortedSet::erase_range(size_t first, size_t count) {
   if (!indexed_) return packed_.erase(packed_.at(first * kStride), count * kStride);
-  for (; count > 0; --count) indexed_->erase(indexed_->order.at(first).item);
+  indexed_->erase_range(first, count);
 }
 
 void SortedSet::update_indexed(std::string_view member, Decide decide) {

@@ -34,7 +34,6 @@ class RankTree {
 
   // The number of keys for which `is_before` holds. They must all precede those for which it does not.
   size_t partition_point(FunctionRef<bool(const Key&)> is_before) const;
-  Key at(size_t rank) const;
   // Visits the ranks [first, first + count), which must exist; backward, it starts with the last of them.
   void for_range(size_t first, size_t count, Direction direction, FunctionRef<void(const Key&)> visit) const;
 
@@ -42,6 +41,9 @@ class RankTree {
   void insert(Key key);
   // The key must be there.
   void erase(Key key);
+  // Removes the ranks [first, first + count), which must exist. It compares no keys, so their items may have
+  // been freed already.
+  void erase_range(size_t first, size_t count);
 
  private:
   struct Child;
@@ -53,6 +55,8 @@ class RankTree {
   const Leaf* leaf_with(size_t& rank) const;
   Child insert_under(void* node, unsigned height, Key key);
   void erase_under(void* node, unsigned height, Key key);
+  size_t erase_from_leaf(void* node, unsigned height, size_t rank, size_t most);
+  void drop_needless_root();
   template <class Entry>
   Child insert_into(Node<Entry>& node, size_t index, Entry entry);
   template <class Entry>

@@ -199,10 +199,13 @@ struct SortedSetTrial {
       REQUIRE(set.erase(member) == (scores.erase(member) == 1));
     } else {
       const size_t first = dice.below(scores.size());
-      const size_t count = std::min(dice.below(12), scores.size() - first);
-      for (const auto& [score, erased] : range(set, first, count, Direction::kForward)) scores.erase(erased);
-      set.erase_range(first, count);
+      erase_range(first, std::min(dice.below(12), scores.size() - first));
     }
+  }
+
+  void erase_range(size_t first, size_t count) {
+    for (const auto& [score, erased] : range(set, first, count, Direction::kForward)) scores.erase(erased);
+    set.erase_range(first, count);
   }
 
   static Ranking range(const SortedSet& set, size_t first, size_t count, Direction direction) {
@@ -257,6 +260,30 @@ TEST_CASE("a sorted set keeps its order, ranks and counts") {
       if (step % (steps / 12) == 0) trial.compare();
     }
     CHECK(trial.set.encoding() == each.encoding);
+  }
+}
+
+TEST_CASE("a sorted set stays in order as long ranges leave its front, its middle and its back") {
+  // Scores that only rise leave the leaves full, so that an emptied one cannot simply join its neighbour.
+  for (const bool rising : {false, true}) {
+    CAPTURE(rising);
+    SortedSetTrial trial{5000, {.sorted_set_entries = 0}};
+    for (size_t number = 0; number < trial.variety; ++number) {
+      const std::string member = "member:" + std::to_string(number);
+      trial.scores[member] = rising ? static_cast<double>(number) : trial.any_score();
+      trial.set.set(member, trial.scores[member], trial.limits);
+    }
+    for (size_t round = 0; trial.set.size() > 200; ++round) {
+      const size_t count = trial.dice.below(trial.set.size() / 2);
+      const size_t kept = trial.set.size() - count;
+      const size_t firsts[] = {trial.dice.below(kept), 0, kept};
+      trial.erase_range(firsts[round % 3], count);
+      trial.compare();
+      for (size_t step = 0; step < 10; ++step) trial.change(true);
+    }
+    trial.erase_range(0, trial.set.size());
+    trial.compare();
+    CHECK(trial.set.bytes() < 2048);
   }
 }
 
