@@ -15,7 +15,7 @@ constexpr size_t kLongestText = size_t{4000} << 20;
 constexpr double kLargestWhole = 0x1p53;
 
 std::optional<int64_t> as_integer(std::string_view text) {
-  // Spares most text the call.
+  // A letter at either end rules out most text without parsing it.
   if (text.empty() || text.front() > '9' || text.back() > '9') return std::nullopt;
   return parse_integer(text);
 }
@@ -55,7 +55,7 @@ Datum Datum::verbatim(std::string_view text) {
 Datum Datum::real(double number) {
   if (std::abs(number) < kLargestWhole) {
     const auto whole = static_cast<int64_t>(number);
-    // By their bits, which tell zero from negative zero.
+    // Compared by their bits, so that a negative zero stays a double and keeps its sign.
     if (std::bit_cast<uint64_t>(static_cast<double>(whole)) == std::bit_cast<uint64_t>(number))
       return integer(whole);
   }

@@ -17,9 +17,11 @@ namespace frame = values::frame;
 // How much a node may hold. One element that is larger gets a node to itself.
 struct NodeLimit {
   explicit NodeLimit(const PackingLimits& limits) {
+    // The settings -1 to -5 stand for 4 KB to 64 KB. Any from 0 up counts elements, within 8 KB.
     constexpr size_t kSmallest = 4096;
+    constexpr int64_t kLowestSetting = -5;
     const bool by_count = limits.list_node >= 0;
-    const int64_t doublings = by_count ? 1 : -1 - std::max<int64_t>(limits.list_node, -5);
+    const int64_t doublings = by_count ? 1 : -1 - std::max(limits.list_node, kLowestSetting);
     bytes = (kSmallest << doublings) - sizeof(ListNode);
     count = by_count ? static_cast<size_t>(limits.list_node) : SIZE_MAX;
   }
@@ -107,8 +109,8 @@ void List::push(End end, std::string_view text, const PackingLimits& limits) {
     node = front ? link(Node::make({}, 0, size, 0), nullptr, front_)
                  : link(Node::make({}, 0, 0, size), back_, nullptr);
   } else if (!has_room) {
+    // The node grows by half. A lone one keeps some of that room at its far end, where it may be growing too.
     const size_t spare = std::min(node->used() / 2, limit.bytes - node->used() - size);
-    // A lone node may be growing at its other end too.
     const size_t far = front_ == back_ ? spare / 4 : 0;
     const size_t near = size + spare - far;
     node = replace(node, Node::make(node->frames(), node->count(), front ? near : far, front ? far : near));
@@ -175,7 +177,7 @@ size_t List::remove(std::string_view text, End end, size_t most, const PackingLi
     removed += count;
     size_ -= count;
     node = shrink(node);
-    // Only with the neighbour that has been dealt with.
+    // It merges only with the neighbour already searched, so that `upcoming` stays valid.
     if (node != nullptr && node != node_at(end)) merge_with_next(forward ? node->previous : node, limits);
   }
   return removed;

@@ -15,14 +15,16 @@ constexpr size_t kProbes = 4;
 // A reference takes two bytes, as a name of one letter does.
 constexpr size_t kShortest = 2;
 constexpr size_t kLongest = 31;
+constexpr size_t kCandidates = 2048;
 constexpr uint8_t kUsesToAdmit = 16;
 
 struct Name {
   static constexpr uint8_t kFree = 0;
   static constexpr uint8_t kClaimed = 1;
 
-  // The size once the text is there. That release pairs with the acquire in number_for(); a thread that meets
-  // the number in a hash is ordered after it by whatever handed the hash over.
+  // kFree, then kClaimed, then the size of the text once that is written. The release of the size pairs with
+  // the acquire in number_for(). name_of() needs no acquire: a thread that meets the number in a hash is
+  // ordered after the release by whatever handed the hash over.
   std::atomic<uint8_t> state = kFree;
   char text[kLongest] = {};
 };
@@ -36,7 +38,8 @@ bool is_common(uint64_t hash) {
     uint32_t fingerprint : 24;
     uint32_t lead : 8;
   };
-  thread_local std::array<Candidate, 2048> candidates{};
+  thread_local std::array<Candidate, kCandidates> candidates{};
+  // The low bits of the hash place the name in the dictionary, so these two come from higher ones.
   Candidate& candidate = candidates[(hash >> 16) % candidates.size()];
   const auto fingerprint = static_cast<uint32_t>(hash >> 40);
   if (candidate.lead == 0) candidate.fingerprint = fingerprint;

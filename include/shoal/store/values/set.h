@@ -16,7 +16,7 @@
 
 namespace shoal {
 
-// Sorted integers while it holds a limited number of nothing else; otherwise packed while it is very small,
+// An IntegerSet while it holds only integers, and not too many; otherwise packed while it is very small,
 // and a table from then on. Redis 7.0 has no packed form for sets, so the last two share its name
 // "hashtable". Text that a visitor gets lasts only for that call.
 class Set final : public Collection {
