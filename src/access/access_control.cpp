@@ -48,17 +48,21 @@ std::string describe_client(const Session& session, const Command& command) {
   };
   return fmt::format(
       "id={} addr={} name={} age=0 idle=0 db={} sub={} psub={} ssub={} multi={} qbuf=0 qbuf-free=0 "
-      "argv-mem=0 "
-      "multi-mem=0 obl=0 oll=0 omem=0 tot-mem=0 cmd={} user={} resp={}",
+      "argv-mem=0 multi-mem=0 obl=0 oll=0 omem=0 tot-mem=0 cmd={} user={} resp={}",
       session.id, session.address, std::string_view(session.name).substr(0, kLongestLogged), session.database,
       subscribed(Topic::kChannel), subscribed(Topic::kPattern), subscribed(Topic::kShardChannel),
       session.transaction ? static_cast<int64_t>(session.transaction->size()) : -1, command.name,
       session.user->name, static_cast<int>(session.protocol));
 }
 
+std::string_view context_of(const Session& session, Caller caller) {
+  if (caller == Caller::kScript) return "lua";
+  return caller == Caller::kTransaction || session.transaction ? "multi" : "toplevel";
+}
+
 bool allows_subscriptions(const Account& account, const Session& session) {
   if (!session.subscriptions) return true;
-  for (const Topic topic : {Topic::kChannel, Topic::kPattern, Topic::kShardChannel}) {
+  for (const Topic topic : kTopics) {
     for (const std::string& name : session.subscriptions->of(topic)) {
       if (!account.allows_channel(name, topic == Topic::kPattern)) return false;
     }
@@ -66,7 +70,8 @@ bool allows_subscriptions(const Account& account, const Session& session) {
   return true;
 }
 
-// Its sessions are about to be closed, but one of them may have the rest of a MULTI block to run.
+// Takes every right from a user that is being removed. Its sessions are about to be closed, but one of them
+// may have the rest of a MULTI block to run.
 void strip(Account& account) { account = Account(account.name, DefaultChannels::kNone); }
 
 }  // namespace
@@ -109,18 +114,14 @@ void AccessControl::greet(Session& session) {
   refresh(session);
 }
 
-void AccessControl::authenticate(Session& session, std::string_view user, std::string_view password) {
-  log_in(session, user, password, *commands_.find("hello"), Caller::kClient);
-}
-
-void AccessControl::log_in(Session& session, std::string_view user, std::string_view password,
-                           const Command& command, Caller caller) {
+void AccessControl::authenticate(Call& call, std::string_view user, std::string_view password) {
+  Session& session = *call.session;
   // Hashed first, so that the time taken does not tell which users exist.
   const std::string hash = hash_password(password);
   const auto found = accounts_.find(user);
   if (found == accounts_.end() || !found->second->accepts(hash)) {
-    record(session, command, caller, Denial::kPassword, upper_case(command.name), user);
-    fail("WRONGPASS invalid username-password pair or user is disabled.");
+    record(session, *call.command, call.caller, Denial::kPassword, call.args.words().front(), user);
+    fail(kWrongPassword);
   }
   session.user = found->second;
   refresh(session);
@@ -145,11 +146,8 @@ bool AccessControl::may_read_any_key(const Session& session, const Command& comm
 
 void AccessControl::record(const Session& session, const Command& command, Caller caller,
                            Denial::Reason reason, std::string_view object, std::string_view user) {
-  const bool in_block = caller == Caller::kTransaction || session.transaction;
   denials_.add({.reason = reason,
-                .context = caller == Caller::kScript ? "lua"
-                           : in_block                ? "multi"
-                                                     : "toplevel",
+                .context = context_of(session, caller),
                 .object = std::string(object.substr(0, kLongestLogged)),
                 .user = std::string(user.substr(0, kLongestLogged)),
                 .client = describe_client(session, command),
@@ -158,7 +156,7 @@ void AccessControl::record(const Session& session, const Command& command, Calle
 }
 
 // Closes the sessions of users that are gone, and those of `changed` that listen to a channel that it has
-// lost.
+// lost. `caller` is only marked as closing, so that it still gets its reply.
 void AccessControl::review_sessions(const Account* changed, Session* caller) {
   sweep_([&](Session& session) {
     refresh(session);

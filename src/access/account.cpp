@@ -12,7 +12,7 @@ constexpr std::string_view kPasswordSigns = "><#!";
 constexpr std::string_view kSanitize = "sanitize-payload";
 constexpr std::string_view kSkipSanitize = "skip-sanitize-payload";
 
-// A password may hold spaces and parentheses, so everything after its sign goes.
+// A password may hold spaces and parentheses, so everything after its sign is left out.
 std::string without_password(std::string_view rule) {
   for (size_t at = 0; at < rule.size(); ++at) {
     const bool starts_word = at == 0 || rule[at - 1] == ' ' || rule[at - 1] == '(';

@@ -17,7 +17,8 @@ void define(Accounts& accounts, Words words, const Vocabulary& vocabulary) {
   try {
     account->apply(words.subspan(1), vocabulary);
   } catch (const RuleError& error) {
-    // Any other word may be a password that has lost its sign, or the part of one after a space.
+    // Only a command rule is quoted. Any other word may be a password that has lost its sign, or the part of
+    // one after a space.
     const bool shown = error.rule.find_first_of("+-") == 0 && error.rule.size() > 1;
     throw Error(fmt::format("Error in rule {}{} of user '{}': {}", error.position,
                             shown ? " (" + quoted_text(error.rule) + ")" : "", name, error.what()));
@@ -97,7 +98,7 @@ Accounts read_acl_file(const std::string& path, const Settings& settings, const 
 void write_acl_file(const std::string& path, const Accounts& accounts, const Vocabulary& vocabulary) {
   std::string text;
   for (const auto& [name, account] : accounts) text += account->describe() + "\n";
-  // The format has no quoting, so a selector with a pattern that ends in ")" cannot be written.
+  // Read back first: the format has no quoting, so it cannot hold a selector with a pattern that ends in ")".
   parse_acl_file(text, path, vocabulary);
   replace_file(path, text);
 }

@@ -12,15 +12,12 @@ namespace {
 
 constexpr const char* kUnknownName = "Unknown command or category name in ACL";
 
-// Rules written for Redis name these, most often to forbid them, and must still load.
+// Redis's commands that have no row here. Rules written for Redis name them, most often to forbid them, and
+// must still load.
 constexpr std::string_view kOtherRedisCommands =
-    " asking bgrewriteaof cluster debug failover fcall fcall_ro function|delete function|dump function|kill"
-    " function|load function|restore function|stats geoadd geodist geohash geopos georadius georadius_ro"
-    " georadiusbymember georadiusbymember_ro geosearch geosearchstore latency|doctor latency|graph"
-    " latency|history latency|latest latency|reset lolwut module pfadd pfcount pfdebug pfmerge pfselftest "
-    "psync"
-    " readonly readwrite replconf replicaof restore-asking slaveof sync wait xack xadd xautoclaim xclaim xdel"
-    " xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim ";
+    " geoadd geodist geohash geopos georadius georadius_ro georadiusbymember georadiusbymember_ro"
+    " geosearch geosearchstore lolwut pfadd pfcount pfdebug pfmerge pfselftest restore-asking xack xadd"
+    " xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim ";
 
 bool is_other_redis_command(std::string_view name) {
   return kOtherRedisCommands.find(" " + lower_case(name) + " ") != std::string_view::npos;

@@ -6,27 +6,22 @@
 #include "shoal/access/access_control.h"
 #include "shoal/access/password.h"
 #include "shoal/commands/names.h"
+#include "shoal/commands/replies.h"
 #include "shoal/commands/session.h"
+#include "shoal/commands/zero_byte.h"
 
 namespace shoal::access {
 namespace {
 
+constexpr int64_t kDefaultPasswordBits = 256;
 constexpr int64_t kMostPasswordBits = 4096;
+constexpr int64_t kDefaultLogEntries = 10;
+// How much of an unknown category's name an error repeats.
+constexpr size_t kLongestEcho = 128;
 // By Denial::Reason.
 constexpr std::string_view kReasonNames[] = {"command", "key", "channel", "auth"};
 
 AccessControl& control(const Call& call) { return call.services.get<AccessControl>(); }
-
-Writer& field(Call& call, std::string_view name) {
-  call.reply.bulk(name);
-  return call.reply;
-}
-
-void allow_one_argument(const Call& call) {
-  if (call.args.remaining() <= 1) return;
-  fail(fmt::format("ERR unknown subcommand or wrong number of arguments for '{}'. Try ACL HELP.",
-                   call.args.words()[1]));
-}
 
 // AUTH [username] password
 void auth(Call& call) {
@@ -38,7 +33,7 @@ void auth(Call& call) {
         "configuration is correct?");
   }
   const std::string_view user = named ? call.args.text() : kDefaultUser;
-  control(call).log_in(*call.session, user, call.args.text(), *call.command, call.caller);
+  control(call).authenticate(call, user, call.args.text());
   call.reply.ok();
 }
 
@@ -49,17 +44,19 @@ void set_user(Call& call) {
   try {
     control(call).set_user(name, call.args.rest(), *call.session);
   } catch (const UnclosedSelector& error) {
-    fail(fmt::format("ERR Unmatched parenthesis in acl selector starting at '{}'.", error.rule.c_str()));
+    fail(fmt::format("ERR Unmatched parenthesis in acl selector starting at '{}'.",
+                     before_zero_byte(error.rule)));
   } catch (const RuleError& error) {
-    fail(fmt::format("ERR Error in ACL SETUSER modifier '{}': {}", error.rule.c_str(), error.what()));
+    fail(fmt::format("ERR Error in ACL SETUSER modifier '{}': {}", before_zero_byte(error.rule),
+                     error.what()));
   }
   call.reply.ok();
 }
 
 void reply_selector(Call& call, const Selector& selector) {
-  field(call, "commands").bulk(selector.describe_commands());
-  field(call, "keys").bulk(selector.describe_keys());
-  field(call, "channels").bulk(selector.describe_channels());
+  reply_field(call, "commands").bulk(selector.describe_commands());
+  reply_field(call, "keys").bulk(selector.describe_keys());
+  reply_field(call, "channels").bulk(selector.describe_channels());
 }
 
 // ACL GETUSER username
@@ -68,12 +65,12 @@ void get_user(Call& call) {
   if (account == nullptr) return call.reply.null();
   call.reply.map(6);
   const std::vector<std::string_view> flags = account->flags();
-  field(call, "flags").set(flags.size());
+  reply_field(call, "flags").set(flags.size());
   for (const std::string_view flag : flags) call.reply.bulk(flag);
-  field(call, "passwords").array(account->password_hashes().size());
+  reply_field(call, "passwords").array(account->password_hashes().size());
   for (const std::string& hash : account->password_hashes()) call.reply.bulk(hash);
   reply_selector(call, account->selectors().front());
-  field(call, "selectors").array(account->selectors().size() - 1);
+  reply_field(call, "selectors").array(account->selectors().size() - 1);
   for (const Selector& selector : account->selectors().subspan(1)) {
     call.reply.map(3);
     reply_selector(call, selector);
@@ -102,7 +99,7 @@ void who_am_i(Call& call) { call.reply.bulk(call.session->user->name); }
 
 // ACL CAT [category]
 void categories(Call& call) {
-  allow_one_argument(call);
+  limit_subcommand_arguments(call, 1);
   if (call.args.done()) {
     call.reply.array(std::size(kCategoryNames));
     for (const NamedBit& category : kCategoryNames) call.reply.bulk(category.name);
@@ -110,7 +107,8 @@ void categories(Call& call) {
   }
   const std::string_view name = call.args.text();
   const uint32_t category = find_category(name);
-  if (category == 0) fail(fmt::format("ERR Unknown category '{}'", std::string(name.substr(0, 128)).c_str()));
+  if (category == 0)
+    fail(fmt::format("ERR Unknown category '{}'", before_zero_byte(name.substr(0, kLongestEcho))));
   const size_t mark = call.reply.mark();
   size_t count = 0;
   for (const Command& command : call.services.get<CommandTable>().rows()) {
@@ -123,8 +121,8 @@ void categories(Call& call) {
 
 // ACL GENPASS [bits]
 void generate_password(Call& call) {
-  allow_one_argument(call);
-  const int64_t bits = call.args.done() ? 256 : call.args.integer();
+  limit_subcommand_arguments(call, 1);
+  const int64_t bits = call.args.done() ? kDefaultPasswordBits : call.args.integer();
   if (bits <= 0 || bits > kMostPasswordBits) {
     fail(
         fmt::format("ERR ACL GENPASS argument must be the number of bits for the output password, a positive "
@@ -136,42 +134,46 @@ void generate_password(Call& call) {
 
 // ACL LOG [count|RESET]
 void show_log(Call& call) {
-  allow_one_argument(call);
+  limit_subcommand_arguments(call, 1);
   if (call.args.accept("reset")) {
     control(call).denials().clear();
     return call.reply.ok();
   }
-  const int64_t count = call.args.done() ? 10 : std::max<int64_t>(call.args.integer(), 0);
+  const int64_t count = call.args.done() ? kDefaultLogEntries : std::max<int64_t>(call.args.integer(), 0);
   const std::vector<DenialLog::Entry> entries = control(call).denials().newest(static_cast<size_t>(count));
   const Millis now = unix_millis();
   call.reply.array(entries.size());
   for (const DenialLog::Entry& entry : entries) {
     call.reply.map(7);
-    field(call, "count").integer(entry.count);
-    field(call, "reason").bulk(kReasonNames[entry.reason]);
-    field(call, "context").bulk(entry.context);
-    field(call, "object").bulk(entry.object);
-    field(call, "username").bulk(entry.user);
-    field(call, "age-seconds").real(static_cast<double>(now - entry.time) / 1000);
-    field(call, "client-info").bulk(entry.client);
+    reply_field(call, "count").integer(entry.count);
+    reply_field(call, "reason").bulk(kReasonNames[entry.reason]);
+    reply_field(call, "context").bulk(entry.context);
+    reply_field(call, "object").bulk(entry.object);
+    reply_field(call, "username").bulk(entry.user);
+    reply_field(call, "age-seconds").real(static_cast<double>(now - entry.time) / 1000);
+    reply_field(call, "client-info").bulk(entry.client);
   }
+}
+
+std::string explain(Denial denial, const Command& command, Words words) {
+  if (denial.reason == Denial::kCommand)
+    return fmt::format("This user has no permissions to run the '{}' command", command.name);
+  return fmt::format("This user has no permissions to access the '{}' {}",
+                     before_zero_byte(words[denial.word]), kReasonNames[denial.reason]);
 }
 
 // ACL DRYRUN username command [arg ...]
 void dry_run(Call& call) {
-  const std::string name(call.args.text());
+  const std::string_view name = call.args.text();
   const Account* account = control(call).find(name);
-  if (account == nullptr) fail(fmt::format("ERR User '{}' not found", name.c_str()));
+  if (account == nullptr) fail(fmt::format("ERR User '{}' not found", before_zero_byte(name)));
   const Words words = call.args.rest();
   const Command* command = call.services.get<CommandTable>().resolve(words);
-  if (command == nullptr) fail(fmt::format("ERR Command '{}' not found", std::string(words[0]).c_str()));
+  if (command == nullptr) fail(fmt::format("ERR Command '{}' not found", before_zero_byte(words[0])));
   if (!command->accepts(words.size())) fail_arity(command->name);
   const std::optional<Denial> denial = account->check(*command, words);
   if (!denial) return call.reply.ok();
-  call.reply.bulk(denial->reason == Denial::kCommand
-                      ? fmt::format("This user has no permissions to run the '{}' command", command->name)
-                      : fmt::format("This user has no permissions to access the '{}' {}", words[denial->word],
-                                    kReasonNames[denial->reason]));
+  call.reply.bulk(explain(*denial, *command, words));
 }
 
 // ACL LOAD

@@ -1,6 +1,7 @@
 // Passwords, which are kept only as hashes.
 #include "shoal/access/password.h"
 
+#include <fmt/format.h>
 #include <openssl/crypto.h>
 #include <openssl/rand.h>
 #include <openssl/sha.h>
@@ -17,12 +18,7 @@ namespace {
 constexpr std::string_view kDigits = "0123456789abcdef";
 
 std::string hexadecimal(std::span<const unsigned char> bytes) {
-  std::string text;
-  for (const unsigned char byte : bytes) {
-    text += kDigits[byte >> 4];
-    text += kDigits[byte & 15];
-  }
-  return text;
+  return fmt::format("{:02x}", fmt::join(bytes, ""));
 }
 
 }  // namespace

@@ -76,7 +76,8 @@ std::optional<Denial> Selector::check(const Command& command, Words words) const
       if (!denial && !allows_key(words[index], use)) denial = {Denial::kKey, index};
     });
   }
-  return denial || all_channels_ || !command.has(kPubSub) ? denial : check_channels(command, words);
+  if (denial || all_channels_ || !command.has(kPubSub)) return denial;
+  return check_channels(command, words);
 }
 
 // Leaving a channel needs no permission.
@@ -84,7 +85,9 @@ std::optional<Denial> Selector::check_channels(const Command& command, Words wor
   const bool by_pattern = command.name == "psubscribe";
   const bool subscribes = by_pattern || command.name == "subscribe" || command.name == "ssubscribe";
   const bool publishes = command.name == "publish" || command.name == "spublish";
-  const size_t end = subscribes ? words.size() : publishes ? 2 : 0;
+  if (!subscribes && !publishes) return std::nullopt;
+  // What follows a publisher's channel is its message.
+  const size_t end = publishes ? 2 : words.size();
   for (size_t index = 1; index < end; ++index) {
     if (!allows_channel(words[index], by_pattern)) return Denial{Denial::kChannel, index};
   }

@@ -5,8 +5,8 @@
 
 namespace shoal {
 
-void Authority::authenticate(Session& /*session*/, std::string_view user, std::string_view /*password*/) {
-  if (user != "default") fail("WRONGPASS invalid username-password pair or user is disabled.");
+void Authority::authenticate(Call& /*call*/, std::string_view user, std::string_view /*password*/) {
+  if (user != "default") fail(kWrongPassword);
 }
 
 bool may_read_any_key(const Call& call) {

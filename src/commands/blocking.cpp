@@ -14,15 +14,14 @@ Millis parse_timeout(std::string_view seconds, Millis now) {
   const auto parsed = parse_long_double(seconds);
   if (!parsed) fail("ERR timeout is not a float or out of range");
   const long double millis = std::ceil(*parsed * 1000);
+  // Redis has the same error for a timeout beyond 64 bits, which wraps around there.
   if (millis < 0 || millis > static_cast<long double>(INT64_MAX)) fail("ERR timeout is negative");
-  if (millis > static_cast<long double>(INT64_MAX - now)) fail("ERR timeout is out of range");
-  return millis == 0 ? kNever : now + static_cast<Millis>(millis);
+  const bool endless = millis == 0 || millis >= static_cast<long double>(kNever - now);
+  return endless ? kNever : now + static_cast<Millis>(millis);
 }
 
 void block(Call& call, Words keys, Type type, Millis deadline) {
-  const KeySpec& destination = call.command->keys[1];
-  const bool moves = destination.first != 0;
-  if (call.caller != Caller::kClient) return moves ? call.reply.null() : call.reply.null_array();
+  if (call.caller != Caller::kClient) return call.reply.null_array();
 
   const Words words = call.args.words();
   const std::shared_ptr<Waiter> waiter = park(*call.session, deadline);
@@ -30,9 +29,9 @@ void block(Call& call, Words keys, Type type, Millis deadline) {
   waiter->words.assign(words.begin(), words.end());
   waiter->database = call.db.index();
   waiter->type = type;
-  if (moves && &call.db.shard_for(Key(keys[0])) != &call.db.shard_for(Key(words[destination.first]))) {
+  if (waiter->moves() && &call.db.shard_for(waiter->source()) != &call.db.shard_for(waiter->destination())) {
     waiter->movers = &call.services.get<Movers>();
-    waiter->movers->count(Key(keys[0]), +1);
+    waiter->movers->count(waiter->source(), +1);
   }
   for (const std::string_view name : keys) {
     const Key key(name);

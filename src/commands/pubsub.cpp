@@ -3,6 +3,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "shoal/base/glob.h"
 
 namespace shoal {
@@ -84,8 +86,12 @@ void PubSub::for_each(Topic topic, FunctionRef<void(std::string_view)> visit) co
   for (const auto& [name, audience] : topics(topic)) visit(name);
 }
 
+bool Subscriptions::empty() const {
+  return std::all_of(names.begin(), names.end(), [](const Names& each) { return each.empty(); });
+}
+
 Subscriptions::~Subscriptions() {
-  for (const Topic topic : {Topic::kChannel, Topic::kPattern, Topic::kShardChannel}) {
+  for (const Topic topic : kTopics) {
     for (const std::string& name : of(topic)) pubsub.remove(topic, name, *mailbox);
   }
 }

@@ -4,6 +4,7 @@
 #include <charconv>
 
 #include "shoal/base/numbers.h"
+#include "shoal/commands/zero_byte.h"
 
 namespace shoal {
 namespace {
@@ -30,7 +31,7 @@ ScanOptions parse(Arguments& args, bool takes_type) {
 
 // As lenient as Redis, which takes an empty cursor for 0 and lets a negative one wrap around.
 uint64_t parse_cursor(std::string_view text) {
-  text = text.substr(0, text.find('\0'));
+  text = before_zero_byte(text);
   if (text.empty()) return 0;
   const bool negative = text.front() == '-';
   if (negative || text.front() == '+') text.remove_prefix(1);

@@ -48,7 +48,7 @@ std::shared_ptr<Waiter> next_waiter(Shard& shard, unsigned database, Key key, Mi
 void serve_key(const Call& call, Shard& shard, const Shard::ReadyKey& ready) {
   const Key key(ready.name);
   while (const auto waiter = next_waiter(shard, ready.database, key, call.db.now())) {
-    if (waiter->movers != nullptr && !call.db.holds(Key(waiter->words[waiter->command->keys[1].first]))) {
+    if (waiter->movers != nullptr && !call.db.holds(waiter->destination())) {
       return call.runner.run_later(ShardSet::all(call.db.store().shard_count()),
                                    [&shard, ready](Call& /*loan*/) { shard.ready_keys().push_back(ready); });
     }
@@ -59,7 +59,7 @@ void serve_key(const Call& call, Shard& shard, const Shard::ReadyKey& ready) {
 }  // namespace
 
 Waiter::~Waiter() {
-  if (movers != nullptr) movers->count(Key(words[1]), -1);
+  if (movers != nullptr) movers->count(source(), -1);
 }
 
 void Waiter::answer(FunctionRef<void(Writer&)> write) const {
@@ -93,7 +93,8 @@ void Movers::count(Key source, int change) {
 
 void serve_waiters(const Call& call) {
   // Serving a move can make a key ready on a shard that has been passed.
-  for (bool again = true; std::exchange(again, false);) {
+  for (bool again = true; again;) {
+    again = false;
     for (const unsigned index : call.db.held()) {
       Shard& shard = call.db.store().shard(index);
       while (!shard.ready_keys().empty()) {

@@ -54,9 +54,10 @@ void script_load(Call& call) {
 void script_exists(Call& call) {
   const Scripts& scripts = call.services.get<Scripts>();
   call.reply.array(call.args.remaining());
-  for (const std::string_view name : call.args.rest())
-    call.reply.integer(name.size() == Digest::kSize && scripts.find(Digest::from_text(name)) != nullptr ? 1
-                                                                                                        : 0);
+  for (const std::string_view name : call.args.rest()) {
+    const bool cached = name.size() == Digest::kSize && scripts.find(Digest::from_text(name)) != nullptr;
+    call.reply.integer(cached ? 1 : 0);
+  }
 }
 
 // SCRIPT FLUSH [ASYNC|SYNC]

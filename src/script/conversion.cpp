@@ -142,9 +142,9 @@ class ReplyWriter {
       return write_error("ERR reached lua stack limit", false);
     if (has(table, "err", LUA_TSTRING)) {
       push_field(lua_, table, kCountedField);
-      return write_error(before_nul(text_at(lua_, -2)), lua_toboolean(lua_, -1) != 0);
+      return write_error(before_zero_byte(text_at(lua_, -2)), lua_toboolean(lua_, -1) != 0);
     }
-    if (has(table, "ok", LUA_TSTRING)) return reply_.status(before_nul(text_at(lua_, -1)));
+    if (has(table, "ok", LUA_TSTRING)) return reply_.status(before_zero_byte(text_at(lua_, -1)));
     if (has(table, "double", LUA_TNUMBER)) return reply_.real(lua_tonumber(lua_, -1));
     if (has(table, "big_number", LUA_TSTRING)) return reply_.big_number(one_line(text_at(lua_, -1)));
     if (has(table, "verbatim_string", LUA_TTABLE) && write_verbatim(lua_gettop(lua_))) return;
@@ -163,7 +163,7 @@ class ReplyWriter {
 
   bool write_verbatim(int table) {
     if (!has(table, "format", LUA_TSTRING) || !has(table, "string", LUA_TSTRING)) return false;
-    std::string format(before_nul(text_at(lua_, -2)).substr(0, 3));
+    std::string format(before_zero_byte(text_at(lua_, -2)).substr(0, 3));
     format.resize(3, ' ');
     reply_.verbatim(text_at(lua_, -1), format);
     return true;

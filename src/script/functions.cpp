@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include "shoal/commands/call.h"
+#include "shoal/commands/replies.h"
 
 namespace shoal::script {
 namespace {
@@ -10,10 +11,7 @@ void unsupported(Call& /*call*/) { fail("ERR Functions are not supported. Use EV
 
 // FUNCTION FLUSH [ASYNC|SYNC]
 void function_flush(Call& call) {
-  if (call.args.remaining() > 1) {
-    fail(fmt::format("ERR unknown subcommand or wrong number of arguments for '{}'. Try FUNCTION HELP.",
-                     call.args.words()[1]));
-  }
+  limit_subcommand_arguments(call, 1);
   if (!call.args.done() && !call.args.accept("async") && !call.args.accept("sync"))
     fail("ERR FUNCTION FLUSH only supports SYNC|ASYNC option");
   call.reply.ok();

@@ -188,14 +188,14 @@ int Interpreter::describe_error(lua_State* lua) {
   Job& job = *self.job_;
   if (lua_istable(lua, 1)) {
     push_field(lua, 1, "err");
-    job.error = lua_isstring(lua, -1) != 0 ? before_nul(text_at(lua, -1)) : "ERR unknown error";
+    job.error = lua_isstring(lua, -1) != 0 ? before_zero_byte(text_at(lua, -1)) : "ERR unknown error";
     push_field(lua, 1, kCountedField);
     job.error_counted = lua_toboolean(lua, -1) != 0;
   } else if (lua_isboolean(lua, 1)) {
     job.error = lua_toboolean(lua, 1) != 0 ? "ERR true" : "ERR false";
   } else {
     job.error = "ERR ";
-    job.error += lua_isstring(lua, 1) != 0 ? before_nul(text_at(lua, 1)) : luaL_typename(lua, 1);
+    job.error += lua_isstring(lua, 1) != 0 ? before_zero_byte(text_at(lua, 1)) : luaL_typename(lua, 1);
   }
   lua_Debug frame;
   for (int level = 1; lua_getstack(lua, level, &frame) != 0; ++level) {
@@ -219,8 +219,8 @@ void Interpreter::write_error(Call& call, const Job& job, int status) {
   if (!job.error_counted) call.runner.statistics.count_error(error);
 }
 
-// A state that is not `sound` is dropped, and so is one that compiled scripts have filled: the cache has
-// their sources.
+// Readies the state for the next script, and collects its garbage once it has doubled. A state that is not
+// `sound` is dropped, and so is one that compiled scripts have filled: the cache has their sources.
 void Interpreter::tidy(bool sound) {
   replies_.buffer().capacity() > kSlack ? replies_.release() : replies_.clear();
   if (!sound) return close();

@@ -104,8 +104,8 @@ bool Matcher::match_item() {
   }
   const bool lazy = repeat == '-';
   const size_t shortest_end = state_.subject + (repeat == '+' ? 1 : 0);
-  const size_t longest_end = lazy ? state_.subject : repeat == '?' ? state_.subject + 1 : SIZE_MAX;
-  while (state_.subject < longest_end && accepts(item, item_end, state_.subject)) ++state_.subject;
+  const size_t longest_end = repeat == '?' ? state_.subject + 1 : SIZE_MAX;
+  while (!lazy && state_.subject < longest_end && accepts(item, item_end, state_.subject)) ++state_.subject;
   state_.pattern = item_end + 1;
   if (state_.pattern < pattern_.size() && (lazy || state_.subject > shortest_end)) {
     if (choices_.size() == kMostChoices) raise_message(lua_, "pattern too complex");

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 
-#include "shoal/access/access_control.h"
 #include "shoal/commands/admission.h"
 #include "shoal/commands/authority.h"
 #include "shoal/commands/conditions.h"
@@ -80,7 +79,7 @@ bool Run::permits(Words words) const {
   if (command == nullptr) fail("ERR Invalid command passed to redis.acl_check_cmd()");
   if (inner_.session->unrestricted) return true;
   if (!command->accepts(words.size())) fail(kWrongArity);
-  return inner_.services.get<access::AccessControl>().permits(*inner_.session, *command, words);
+  return inner_.services.get<Authority>().permits(*inner_.session, *command, words);
 }
 
 std::optional<std::string> Run::admit(const Command* command, Words words) {

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "shoal/commands/arguments.h"
+#include "shoal/commands/zero_byte.h"
 
 namespace shoal::script {
 namespace {
@@ -51,7 +52,7 @@ Digest Digest::from_text(std::string_view text) {
 
 Source::Source(std::string_view script) : text(script), digest(Digest::of(script)) {
   if (!script.starts_with("#!")) return;
-  shebang_size = script.find('\n');
+  shebang_size = before_zero_byte(script).find('\n');
   if (shebang_size == std::string_view::npos) fail("ERR Invalid script shebang");
   const auto words = split_words(script.substr(0, shebang_size));
   if (!words) fail("ERR Invalid engine in script shebang");

@@ -39,9 +39,12 @@ void check_size(lua_State* lua, size_t bytes) {
 }
 
 void check_in(lua_State* lua) {
-  Watchdog& watchdog = Workspace::of(lua).run->watchdog();
-  watchdog.tick();
-  if (!watchdog.killed()) return;
+  Workspace::of(lua).run->watchdog().tick();
+  raise_if_killed(lua);
+}
+
+void raise_if_killed(lua_State* lua) {
+  if (!Workspace::of(lua).run->watchdog().killed()) return;
   // From now on every instruction raises, so the script gets no further by catching the error.
   lua_sethook(lua, lua_gethook(lua), LUA_MASKCOUNT, 1);
   raise_reply(lua, kKilled);

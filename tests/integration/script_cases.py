@@ -94,6 +94,11 @@ return loadstring('return redis.call("ping")')()
 loadstring('fresh = 1')()
 return loadstring(string.dump(function() end))()
 local left = {'return ', '1 + ', '2'} return load(function() return table.remove(left, 1) end)()
+return {pcall(load, function() error('x') end)}
+return select(3, pcall(load, function() error('x') end))
+return select('#', load(function() return {} end))
+return select(3, pcall(function() return load(function() return {} end) end))
+local count = 0 table.foreach(bit, function() count = count + 1 end) return count
 return {unpack({1, 2, 3}, 2)}
 return {unpack({}, -2^31, 2^31 - 1)}
 math.randomseed(10) return {tostring(math.random()), math.random(1000), math.random(5, 500)}
@@ -103,7 +108,8 @@ math.random(2, 1)
 math.random(1, 2, 3)
 """)
 
-SHEBANGS = ["#!lua", "#!lua\nerror('x')", "#!lua flags=no-writes\nredis.call('del', 'a')"] + [
+SHEBANGS = ["#!lua", "#!lua \0\nreturn 1",
+            "#!lua\nerror('x')", "#!lua flags=no-writes\nredis.call('del', 'a')"] + [
     f"{line}\nreturn 1" for line in [
         "#!lua", "#!lua flags=", "#!lua flags=no-writes,", "#!lua flags=other",
         "#!lua flags=no-cluster,allow-stale flags=allow-oom", "#!lua a=b", '#!lua "a', "#!python", "#! lua"]

@@ -106,7 +106,8 @@ def test_rules_hold_in_blocks_scripts_and_sort_and_are_logged_as_in_redis(shoal,
     rules = ["+@all", "-incr", "~mine:*", "&news", "(+exists %R~*)"]
     commands = [
         ["INCR", "mine:a"], ["INCR", "mine:a"], ["MGET", "mine:a", "theirs"], ["PUBLISH", "other", "x"],
-        ["AUTH", "nobody", "x"], ["HELLO", 2, "AUTH", "anybody", "x"],
+        ["AUTH", "nobody", "x"], ["HELLO", 2, "AUTH", "anybody", "x"], ["auth", "somebody", "x"],
+        ["MULTI"], ["Hello", 2, "AUTH", "queued", "x"], ["EXEC"],
         ["MULTI"], ["SET", "mine:a", "1"], ["SET", "theirs", "1"], ["EXEC"], ["EXISTS", "mine:a", "theirs"],
         ["EVAL", "return 1", 1, "theirs"], ["EVAL", "return redis.call('GET', 'theirs')", 0],
         ["EVAL", "return redis.pcall('INCR', 'mine:a')", 0],

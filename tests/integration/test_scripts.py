@@ -225,6 +225,7 @@ RUNAWAYS = [
     "while true do pcall(function() while true do redis.call('get', 'a') end end) end",
     "local function loop() while true do end end while true do xpcall(loop, loop) end",
     "local function loop() while true do end end while true do coroutine.resume(coroutine.create(loop)) end",
+    "while true do load(function() while true do end end) end",
     "while true do pcall(string.find, ('a'):rep(200), ('a*'):rep(50) .. 'b') end",
 ]
 

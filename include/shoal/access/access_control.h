@@ -21,16 +21,12 @@ class AccessControl final : public Authority {
   AccessControl(const Configuration& configuration, const CommandTable& commands, Sweep sweep);
 
   void greet(Session& session) override;
-  void authenticate(Session& session, std::string_view user, std::string_view password) override;
+  void authenticate(Call& call, std::string_view user, std::string_view password) override;
   std::optional<std::string> refusal(const Session& session, const Command& command, Words words,
                                      Caller caller) override;
   bool may_read_any_key(const Session& session, const Command& command) const override;
   bool permits(const Session& session, const Command& command, Words words) const override;
   bool has_user(std::string_view name) const override { return find(name) != nullptr; }
-
-  // As authenticate(), for a command other than HELLO.
-  void log_in(Session& session, std::string_view user, std::string_view password, const Command& command,
-              Caller caller);
 
   const Accounts& accounts() const { return accounts_; }
   const Account* find(std::string_view name) const;

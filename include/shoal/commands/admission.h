@@ -11,14 +11,13 @@ namespace shoal {
 inline constexpr std::string_view kOutOfMemory = "OOM command not allowed when used memory > 'maxmemory'.";
 inline constexpr std::string_view kSaveFailingError =
     "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to disk. "
-    "Commands "
-    "that may modify the data set are disabled, because this instance is configured to report errors during "
-    "writes if RDB snapshotting fails (stop-writes-on-bgsave-error option). Please check the Redis logs for "
-    "details about the RDB error.";
+    "Commands that may modify the data set are disabled, because this instance is configured to report "
+    "errors during writes if RDB snapshotting fails (stop-writes-on-bgsave-error option). Please check the "
+    "Redis logs for details about the RDB error.";
 
 // The state of the server as a request meets it.
 struct Circumstances {
-  // Of Conditions.
+  // The bits of Conditions::all().
   uint32_t conditions = 0;
   bool memory_full = false;
 };

@@ -9,7 +9,10 @@
 
 namespace shoal {
 
-// A service. Sessions that are `unrestricted` never come to it for a check. As it stands it knows one user,
+inline constexpr std::string_view kWrongPassword =
+    "WRONGPASS invalid username-password pair or user is disabled.";
+
+// A service. Sessions that are `unrestricted` never come to it for a check. This base class knows one user,
 // "default", who needs no password; the access layer overrides it.
 class Authority {
  public:
@@ -17,8 +20,8 @@ class Authority {
 
   // Gives a new or reset session the default user, authenticated if that needs no password.
   virtual void greet(Session& /*session*/) {}
-  // Throws WRONGPASS.
-  virtual void authenticate(Session& session, std::string_view user, std::string_view password);
+  // Logs in the session of `call`, which is an AUTH or a HELLO, or fails with kWrongPassword.
+  virtual void authenticate(Call& call, std::string_view user, std::string_view password);
   // The NOPERM error for an authenticated session, if there is one.
   virtual std::optional<std::string> refusal(const Session& /*session*/, const Command& /*command*/,
                                              Words /*words*/, Caller /*caller*/) {

@@ -5,11 +5,11 @@
 
 namespace shoal {
 
-// The deadline for a timeout in seconds; kNever for zero.
+// The deadline for a timeout in seconds; kNever for zero, and for one that the clock cannot reach.
 Millis parse_timeout(std::string_view seconds, Millis now);
 
 // For a handler that has found nothing. When one of `keys` holds a `type`, the same handler runs again for
-// each waiter in order of arrival. In MULTI or a script it replies null instead.
+// each waiter in order of arrival. In MULTI or a script it replies as a timeout does.
 void block(Call& call, Words keys, Type type, Millis deadline);
 
 // The keys that a handler should try: all of them at first, and when it runs again the one that is ready.

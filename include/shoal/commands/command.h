@@ -75,10 +75,10 @@ enum Category : uint32_t {
 // What a command does with a key, as in Redis's key specifications. ACLs ask read permission for kAccess, and
 // write permission for kUpdate, kInsert and kDelete.
 enum KeyUse : uint16_t {
-  kRo = 1 << 0,
-  kRw = 1 << 1,
-  kOw = 1 << 2,
-  kRm = 1 << 3,
+  kRo = 1 << 0,  // Only reads.
+  kRw = 1 << 1,  // Changes the value that is there.
+  kOw = 1 << 2,  // Overwrites it.
+  kRm = 1 << 3,  // Removes the key.
   kAccess = 1 << 4,
   kUpdate = 1 << 5,
   kInsert = 1 << 6,

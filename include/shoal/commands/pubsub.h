@@ -18,6 +18,7 @@
 namespace shoal {
 
 enum class Topic : uint8_t { kChannel, kPattern, kShardChannel };
+inline constexpr std::array kTopics = {Topic::kChannel, Topic::kPattern, Topic::kShardChannel};
 
 // A service that any thread may use. A publisher only appends to mailboxes, so no subscriber can slow it.
 class PubSub final : public Announcer {
@@ -47,7 +48,7 @@ class PubSub final : public Announcer {
 
   const StoreOptions& options_;
   mutable std::mutex mutex_;
-  std::array<Topics, 3> topics_;
+  std::array<Topics, kTopics.size()> topics_;
   std::atomic<size_t> subscriptions_ = 0;
 };
 
@@ -62,10 +63,11 @@ struct Subscriptions {
 
   Names& of(Topic topic) { return names[static_cast<size_t>(topic)]; }
   const Names& of(Topic topic) const { return names[static_cast<size_t>(topic)]; }
+  bool empty() const;
 
   PubSub& pubsub;
   std::shared_ptr<Mailbox> mailbox;
-  std::array<Names, 3> names;
+  std::array<Names, kTopics.size()> names;
 };
 
 }  // namespace shoal

@@ -31,6 +31,12 @@ struct Waiter {
   // Ends the wait as its timeout does, if nobody else has ended it.
   bool time_out();
 
+  // Whether it waits in BLMOVE or BRPOPLPUSH, whose rows alone among the blocking ones have a second key.
+  bool moves() const { return command->keys[1].first != 0; }
+  // These two need a waiter that moves.
+  Key source() const { return Key(words[1]); }
+  Key destination() const { return Key(words[2]); }
+
   std::atomic<bool> claimed = false;
   std::shared_ptr<Mailbox> mailbox;
   Millis deadline = kNever;
@@ -55,7 +61,8 @@ class Movers {
   explicit Movers(Conditions& conditions) : conditions_(conditions) {}
 
   void count(Key source, int change);
-  // Errs only towards yes. Relaxed: a write that misses a new waiter leaves it to serve_waiters().
+  // May say yes for a key that nobody waits for. Relaxed: a write that misses a new waiter leaves it to
+  // serve_waiters().
   bool waiting_for(Key key) const {
     return counts_[key.hash % counts_.size()].load(std::memory_order_relaxed) != 0;
   }

@@ -58,9 +58,10 @@ class Interpreter {
   lua_State* lua_ = nullptr;
   Chain replies_;
   Job* job_ = nullptr;
-  // The second spares EVAL the SHA-1 of a script that it has met.
   Programs by_digest_;
+  // Lets EVAL find a script that it has met without working out its SHA-1.
   Programs by_text_;
+  // What Lua held after the latest full collection.
   size_t live_bytes_ = 0;
 };
 

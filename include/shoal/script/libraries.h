@@ -21,10 +21,12 @@ void open_redis(lua_State* lua);
 void open_json(lua_State* lua);
 void open_message_pack(lua_State* lua);
 void open_struct(lua_State* lua);
+// Gives `cjson` its default settings again.
 void restore_json(lua_State* lua);
 
 // Each replaces some of Lua's functions in the table on top of the stack.
 void replace_base_functions(lua_State* lua);
+void replace_loading_functions(lua_State* lua);
 void replace_random_functions(lua_State* lua);
 void replace_string_functions(lua_State* lua);
 

@@ -21,7 +21,7 @@ class Matcher {
 
   // `pattern` is without its "^".
   Matcher(lua_State* lua, std::string_view subject, std::string_view pattern)
-      : lua_(lua), pacer_(lua), subject_(subject), pattern_(before_nul(pattern)) {}
+      : lua_(lua), pacer_(lua), subject_(subject), pattern_(before_zero_byte(pattern)) {}
 
   // The first match that begins at `from`, or later unless it is `anchored`.
   std::optional<Match> search(size_t from, bool anchored);
@@ -37,7 +37,8 @@ class Matcher {
   // The end of a capture that is a position.
   static constexpr size_t kPosition = SIZE_MAX;
 
-  // A pattern has no alternatives, so matching on from an earlier state writes every later capture anew.
+  // What backtracking restores. The captures' bounds need no restoring: a pattern has no alternatives, so
+  // matching on from an earlier state writes every later capture anew.
   struct State {
     size_t subject = 0;
     size_t pattern = 0;

@@ -47,7 +47,7 @@ class Run {
   Watchdog watchdog_;
   bool read_only_command_;
   bool declared_only_;
-  // As the script began: one that is let in must be able to finish.
+  // Judged once, when the script begins, so that a script that is let in can finish.
   bool memory_full_;
 };
 

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "shoal/base/numbers.h"
+#include "shoal/commands/zero_byte.h"
 
 // This is Lua's C++ build. Its errors are exceptions, so destructors run; and pcall catches every exception,
 // so a function that Lua calls must turn an Error into a Lua error itself.
@@ -55,8 +56,6 @@ inline std::string_view check_text(lua_State* lua, int argument) {
   return {text, size};
 }
 
-inline std::string_view before_nul(std::string_view text) { return text.substr(0, text.find('\0')); }
-
 // Pushes a field of the table at `table`, without metamethods, and returns its type.
 inline int push_field(lua_State* lua, int table, std::string_view name) {
   push(lua, name);
@@ -82,9 +81,10 @@ inline constexpr std::string_view kCountedField = "ignore_error_stats_update";
 // For memory that a function takes outside Lua: raises if `bytes` are more than a script may have.
 void check_size(lua_State* lua, size_t bytes);
 
-// Lets the thread serve its sockets, and raises if the script has been killed. Whatever can run long calls
-// it.
+// For whatever can run long: lets the thread serve its sockets, and raises if the script has been killed.
 void check_in(lua_State* lua);
+// For whatever catches errors: a script must not survive SCRIPT KILL that way.
+void raise_if_killed(lua_State* lua);
 
 // Checks in once for every so many steps of a loop.
 class Pacer {

@@ -144,17 +144,18 @@ bool pop_first_elements(Call& call, Words keys, End end, size_t count) {
   return pop_first(call, keys, end, [&](List& list) { pop_array(call.reply, list, end, count); });
 }
 
-// The push is announced before the pop.
+// Redis announces the push before the pop. Between two lists, the destination's Edit ends first and so gives
+// that order. One list can have only one Edit, so its pop is announced by hand.
 bool move_element(Call& call, Key source, Key destination, End from, End to) {
   if (source.name != destination.name) {
     const auto list = call.db.edit<List>(source, pop_event(from));
     if (list) transfer(call, *list, *call.db.edit_or_create<List>(destination, push_event(to)), from, to);
     return static_cast<bool>(list);
   }
-  if (const auto list = call.db.edit<List>(source, push_event(to))) {
+  {
+    const auto list = call.db.edit<List>(source, push_event(to));
+    if (!list) return false;
     transfer(call, *list, *list, from, to);
-  } else {
-    return false;
   }
   call.db.announce(source, pop_event(from));
   return true;

@@ -74,7 +74,7 @@ struct SearchOptions {
         fail_syntax();
       }
     }
-    // Redis cannot negate this rank, and then passes no match and ignores the count.
+    // Redis overflows when it negates this rank, and then skips no match and ignores the count.
     if (rank == INT64_MIN) {
       rank = -1;
       if (count) count = SIZE_MAX;

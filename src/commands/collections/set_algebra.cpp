@@ -63,11 +63,15 @@ std::unique_ptr<Set> difference(const Sets& sets, const PackingLimits& limits) {
   // A lookup is cheaper than an insertion, and may end early.
   const bool look_up = lookups / 2 <= members;
   auto result = std::make_unique<Set>();
-  sets.front()->for_each([&](std::string_view member) {
-    const auto has_it = [&](const Set* set) { return set->contains(member); };
-    if (!look_up || std::none_of(sets.begin() + 1, sets.end(), has_it)) result->insert(member, limits);
-  });
-  for (auto other = sets.begin() + 1; !look_up && other != sets.end() && result->size() > 0; ++other) {
+  if (look_up) {
+    sets.front()->for_each([&](std::string_view member) {
+      const auto has_it = [&](const Set* set) { return set->contains(member); };
+      if (std::none_of(sets.begin() + 1, sets.end(), has_it)) result->insert(member, limits);
+    });
+    return result;
+  }
+  sets.front()->for_each([&](std::string_view member) { result->insert(member, limits); });
+  for (auto other = sets.begin() + 1; other != sets.end() && result->size() > 0; ++other) {
     (*other)->for_each([&](std::string_view member) { result->erase(member); });
   }
   return result;

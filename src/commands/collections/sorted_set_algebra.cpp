@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "shoal/commands/collections/ranges.h"
+#include "shoal/commands/collections/member_range.h"
 #include "shoal/store/values/set.h"
 
 namespace shoal {
@@ -32,7 +32,8 @@ class Source {
   }
 
   size_t size() const {
-    return sorted_ != nullptr ? sorted_->size() : plain_ != nullptr ? plain_->size() : 0;
+    if (sorted_ != nullptr) return sorted_->size();
+    return plain_ != nullptr ? plain_->size() : 0;
   }
   std::optional<double> score(std::string_view member) const {
     if (sorted_ != nullptr) return sorted_->score(member);
@@ -40,8 +41,8 @@ class Source {
   }
   uint64_t scan(uint64_t cursor, size_t count, SortedSet::Visitor visit) const {
     if (sorted_ != nullptr) return sorted_->scan(cursor, count, visit);
-    return plain_ != nullptr ? plain_->scan(cursor, count, [&](std::string_view member) { visit(member, 1); })
-                             : 0;
+    if (plain_ == nullptr) return 0;
+    return plain_->scan(cursor, count, [&](std::string_view member) { visit(member, 1); });
   }
   void for_each(SortedSet::Visitor visit) const { scan(0, SIZE_MAX, visit); }
 

@@ -1,8 +1,8 @@
 // The commands that take the lowest or highest members of sorted sets.
 #include <algorithm>
 
+#include "shoal/commands/collections/member_range.h"
 #include "shoal/commands/collections/pops.h"
-#include "shoal/commands/collections/ranges.h"
 
 namespace shoal {
 namespace {

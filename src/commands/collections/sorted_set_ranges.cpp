@@ -2,12 +2,12 @@
 #include <algorithm>
 #include <utility>
 
-#include "shoal/commands/collections/ranges.h"
+#include "shoal/commands/collections/member_range.h"
 
 namespace shoal {
 namespace {
 
-// What the name of a command settles, and so its options may not.
+// What a command's name already decides. Whatever it decides is not accepted as an option.
 struct Preset {
   std::optional<RangeKind> kind;
   std::optional<Direction> direction;
@@ -26,7 +26,7 @@ class RangeQuery {
     const auto [first, count] = range_.ranks_in(set);
     const bool forward = direction() == Direction::kForward;
     if (kind() == RangeKind::kRank) return {forward ? first : set.size() - first - count, count};
-    // Being unsigned, a negative offset passes everything, and a negative limit is none.
+    // Negative numbers become huge ones here, so such an offset skips everything and such a limit keeps all.
     const size_t skipped = std::min(static_cast<size_t>(offset_), count);
     const size_t kept = std::min(static_cast<size_t>(limit_), count - skipped);
     return {forward ? first + skipped : first + count - skipped - kept, kept};

@@ -110,10 +110,12 @@ void get_rank(Call& call) {
 
 // ZSCAN key cursor [MATCH pattern] [COUNT count]
 void scan_members(Call& call) {
+  constexpr double kLargestPackedInteger = 0x1p62;
   scan_elements<SortedSet>(call, [&](const SortedSet& set, double score) {
-    // Here alone Redis shows a packed score as it keeps it: a whole one in full, where ZSCORE has an
-    // exponent.
-    const bool in_full = set.packed() && std::abs(score) <= 0x1p62 && score == std::trunc(score);
+    // Redis keeps a whole score of a packed set as an integer, and ZSCAN alone shows it as kept: with all its
+    // digits, where ZSCORE would use an exponent.
+    const bool in_full =
+        set.packed() && std::abs(score) <= kLargestPackedInteger && score == std::trunc(score);
     call.reply.bulk((in_full ? NumberText(static_cast<int64_t>(score)) : NumberText(score)).view());
   });
 }

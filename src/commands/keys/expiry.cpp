@@ -3,11 +3,12 @@
 
 #include "shoal/commands/call.h"
 #include "shoal/commands/expiry_option.h"
+#include "shoal/commands/zero_byte.h"
 
 namespace shoal {
 namespace {
 
-struct Conditions {
+struct ExpiryConditions {
   bool only_if_none = false;
   bool only_if_any = false;
   bool only_if_later = false;
@@ -22,8 +23,8 @@ struct Conditions {
   }
 };
 
-Conditions read_conditions(Arguments& args) {
-  Conditions conditions;
+ExpiryConditions read_conditions(Arguments& args) {
+  ExpiryConditions conditions;
   while (!args.done()) {
     if (args.accept("nx")) {
       conditions.only_if_none = true;
@@ -34,8 +35,7 @@ Conditions read_conditions(Arguments& args) {
     } else if (args.accept("lt")) {
       conditions.only_if_sooner = true;
     } else {
-      const std::string_view option = args.text();
-      fail("ERR Unsupported option " + std::string(option.substr(0, option.find('\0'))));
+      fail("ERR Unsupported option " + std::string(before_zero_byte(args.text())));
     }
   }
   if (conditions.only_if_none &&
@@ -53,7 +53,7 @@ template <TimeForm kForm>
 void expire(Call& call) {
   const Key key = call.args.key();
   const std::string_view amount = call.args.text();
-  const Conditions conditions = read_conditions(call.args);
+  const ExpiryConditions conditions = read_conditions(call.args);
   const Millis moment = to_moment(call, kForm, to_integer(amount));
   const Entry* entry = call.db.find(key);
   const bool allowed = entry != nullptr && conditions.allow(*entry, moment);
@@ -61,14 +61,17 @@ void expire(Call& call) {
   call.reply.integer(allowed ? 1 : 0);
 }
 
+constexpr int64_t kTtlOfMissingKey = -2;
+constexpr int64_t kTtlOfLastingKey = -1;
+
 // TTL, PTTL, EXPIRETIME or PEXPIRETIME key
 template <TimeForm kForm>
 void get_expiry(Call& call) {
   const Entry* entry = call.db.inspect(call.args.key());
-  if (entry == nullptr) return call.reply.integer(-2);
-  if (!entry->expires()) return call.reply.integer(-1);
+  if (entry == nullptr) return call.reply.integer(kTtlOfMissingKey);
+  if (!entry->expires()) return call.reply.integer(kTtlOfLastingKey);
   const Millis millis = entry->expiry() - (is_relative(kForm) ? call.db.now() : 0);
-  // Adding 500 before dividing would overflow at the latest expiry.
+  // Rounds to the nearest second. Adding 500 before dividing would overflow at the latest expiry.
   call.reply.integer(in_seconds(kForm) ? millis / 1000 + millis % 1000 / 500 : millis);
 }
 

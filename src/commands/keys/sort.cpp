@@ -170,6 +170,7 @@ std::vector<std::string> sort_elements(Keyspace& db, const Collection& source, c
   });
 }
 
+// The elements that the reply is made from: in the order asked for, and cut to the LIMIT.
 std::vector<std::string> select_elements(Call& call, Key key, SortOptions options) {
   const Entry* entry = call.db.read(key);
   if (entry == nullptr) return {};
@@ -194,21 +195,18 @@ void sort(Call& call) {
   if (options.gets.empty()) options.gets.emplace_back("#");
   const std::vector<std::string> elements = select_elements(call, key, options);
   const size_t results = elements.size() * options.gets.size();
+  const auto for_each_result = [&](const auto& visit) {
+    for (const std::string& element : elements) {
+      for (const std::string_view pattern : options.gets) visit(look_up(call.db, pattern, element));
+    }
+  };
 
   if (!options.destination) {
     call.reply.array(results);
-    for (const std::string& element : elements) {
-      for (const std::string_view pattern : options.gets)
-        call.reply.bulk_or_null(look_up(call.db, pattern, element));
-    }
-    return;
+    return for_each_result([&](const auto& result) { call.reply.bulk_or_null(result); });
   }
   auto list = std::make_unique<List>();
-  for (const std::string& element : elements) {
-    for (const std::string_view pattern : options.gets) {
-      list->push_back(look_up(call.db, pattern, element).value_or(""), call.db.packing());
-    }
-  }
+  for_each_result([&](const auto& result) { list->push_back(result.value_or(""), call.db.packing()); });
   call.db.put(*options.destination, {.collection = std::move(list)}, {Event::kList, "sortstore"});
   call.reply.count(results);
 }

@@ -2,9 +2,12 @@
 #include "shoal/base/version.h"
 #include "shoal/commands/authority.h"
 #include "shoal/commands/call.h"
+#include "shoal/commands/database_index.h"
 #include "shoal/commands/pubsub.h"
+#include "shoal/commands/replies.h"
 #include "shoal/commands/session.h"
 #include "shoal/commands/transaction.h"
+#include "shoal/commands/zero_byte.h"
 
 namespace shoal {
 namespace {
@@ -25,56 +28,58 @@ void echo(Call& call) { call.reply.bulk(call.args.text()); }
 
 // SELECT index
 void select(Call& call) {
-  const int64_t index = call.args.integer_in(INT32_MIN, INT32_MAX);
-  if (index < 0 || index >= call.db.database_count()) fail("ERR DB index is out of range");
-  call.db.select(static_cast<unsigned>(index));
+  call.db.select(read_database_index(call));
+  // A script's choice lasts only as long as the script.
   if (call.caller != Caller::kScript) call.session->database = call.db.index();
   call.reply.ok();
 }
 
 void describe_server(Call& call) {
-  const auto field = [&](std::string_view name) -> Writer& {
-    call.reply.bulk(name);
-    return call.reply;
-  };
   call.reply.map(7);
-  field("server").bulk("redis");
-  field("version").bulk(kRedisVersion);
-  field("proto").integer(static_cast<int>(call.reply.protocol()));
-  field("id").count(call.session->id);
-  field("mode").bulk("standalone");
-  field("role").bulk("master");
-  field("modules").array(0);
+  reply_field(call, "server").bulk("redis");
+  reply_field(call, "version").bulk(kRedisVersion);
+  reply_field(call, "proto").integer(static_cast<int>(call.reply.protocol()));
+  reply_field(call, "id").count(call.session->id);
+  reply_field(call, "mode").bulk("standalone");
+  reply_field(call, "role").bulk("master");
+  reply_field(call, "modules").array(0);
+}
+
+struct Handshake {
+  Protocol protocol;
+  // A user and a password, or nothing.
+  Words credentials;
+  std::optional<std::string_view> name;
+};
+
+Handshake read_handshake(Arguments& args, Protocol present) {
+  Handshake handshake{.protocol = present};
+  if (args.done()) return handshake;
+  const int64_t version = args.integer("ERR Protocol version is not an integer or out of range");
+  if (version != 2 && version != 3) fail("NOPROTO unsupported protocol version");
+  handshake.protocol = static_cast<Protocol>(version);
+  while (!args.done()) {
+    if (args.accept("auth", 2)) {
+      handshake.credentials = args.take(2);
+    } else if (args.accept("setname", 1)) {
+      check_client_name(handshake.name.emplace(args.text()));
+    } else {
+      fail("ERR Syntax error in HELLO option '" + std::string(before_zero_byte(args.text())) + "'");
+    }
+  }
+  return handshake;
 }
 
 // HELLO [protover [AUTH username password] [SETNAME clientname]]
 void hello(Call& call) {
   Session& session = *call.session;
-  Protocol protocol = session.protocol;
-  if (!call.args.done()) {
-    const int64_t version = call.args.integer("ERR Protocol version is not an integer or out of range");
-    if (version != 2 && version != 3) fail("NOPROTO unsupported protocol version");
-    protocol = static_cast<Protocol>(version);
-  }
-  Words credentials;
-  std::optional<std::string_view> name;
-  while (!call.args.done()) {
-    if (call.args.accept("auth", 2)) {
-      credentials = call.args.take(2);
-    } else if (call.args.accept("setname", 1)) {
-      check_client_name(*(name = call.args.text()));
-    } else {
-      fail("ERR Syntax error in HELLO option '" + std::string(call.args.text()) + "'");
-    }
-  }
-  if (!credentials.empty())
-    call.services.get<Authority>().authenticate(session, credentials[0], credentials[1]);
+  const auto [protocol, credentials, name] = read_handshake(call.args, session.protocol);
+  if (!credentials.empty()) call.services.get<Authority>().authenticate(call, credentials[0], credentials[1]);
   if (!session.authenticated) {
     fail(
         "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> "
-        "<pass> "
-        "option can be used to authenticate the client and select the RESP protocol version at the same "
-        "time");
+        "<pass> option can be used to authenticate the client and select the RESP protocol version at the "
+        "same time");
   }
   if (name) session.name = *name;
   session.set_protocol(protocol);
@@ -83,6 +88,7 @@ void hello(Call& call) {
 }
 
 // RESET
+// As in Redis 7.0, it leaves CLIENT NO-EVICT as it is.
 void reset(Call& call) {
   Session& session = *call.session;
   session.transaction.reset();
@@ -94,7 +100,6 @@ void reset(Call& call) {
   session.database = 0;
   session.set_protocol(Protocol::kResp2);
   session.reply_mode = ReplyMode::kOn;
-  session.no_evict = false;
   session.name.clear();
   call.services.get<Authority>().greet(session);
   call.reply.status("RESET");
@@ -106,7 +111,7 @@ void quit(Call& call) {
   call.reply.ok();
 }
 
-constexpr uint32_t kHandshake = kNoScript | kLoading | kStale | kFast | kNoAuth | kAllowBusy;
+constexpr uint32_t kHandshakeFlags = kNoScript | kLoading | kStale | kFast | kNoAuth | kAllowBusy;
 
 constexpr Command kRows[] = {
     {.name = "ping",
@@ -133,20 +138,20 @@ constexpr Command kRows[] = {
     {.name = "hello",
      .run = hello,
      .arity = -1,
-     .flags = kHandshake | kFence,
+     .flags = kHandshakeFlags | kFence,
      .reach = Reach::kSession,
      .syntax = "[protover [AUTH username password] [SETNAME clientname]]",
      .summary = "Chooses the protocol, logs in, and describes the server."},
     {.name = "reset",
      .run = reset,
      .arity = 1,
-     .flags = kHandshake | kFence | kNotQueued | kWhileSubscribed,
+     .flags = kHandshakeFlags | kFence | kNotQueued | kWhileSubscribed,
      .reach = Reach::kSession,
      .summary = "Makes the connection as it was when new."},
     {.name = "quit",
      .run = quit,
      .arity = -1,
-     .flags = kHandshake | kNotQueued | kWhileSubscribed,
+     .flags = kHandshakeFlags | kNotQueued | kWhileSubscribed,
      .reach = Reach::kSession,
      .summary = "Closes the connection after its replies."},
 };

@@ -1,10 +1,12 @@
 // The publish and subscribe commands.
 #include "shoal/commands/pubsub.h"
 
-#include <algorithm>
+#include <string>
+#include <vector>
 
 #include "shoal/base/glob.h"
 #include "shoal/commands/call.h"
+#include "shoal/commands/replies.h"
 #include "shoal/commands/session.h"
 
 namespace shoal {
@@ -37,7 +39,9 @@ void confirm(Call& call, Topic topic, std::optional<std::string_view> name) {
   call.reply.count(subscription_count(*call.session->subscriptions, topic));
 }
 
-// SUBSCRIBE channel [channel ...], and its kin
+// SUBSCRIBE channel [channel ...]
+// PSUBSCRIBE pattern [pattern ...]
+// SSUBSCRIBE shardchannel [shardchannel ...]
 template <Topic kTopic>
 void subscribe(Call& call) {
   if (kTopic == Topic::kShardChannel && call.caller == Caller::kTransaction) {
@@ -52,7 +56,9 @@ void subscribe(Call& call) {
   }
 }
 
-// UNSUBSCRIBE [channel ...], and its kin
+// UNSUBSCRIBE [channel ...]
+// PUNSUBSCRIBE [pattern ...]
+// SUNSUBSCRIBE [shardchannel ...]
 template <Topic kTopic>
 void unsubscribe(Call& call) {
   Subscriptions& subscriptions = open_subscriptions(call);
@@ -66,26 +72,22 @@ void unsubscribe(Call& call) {
     collect_messages(call);
     confirm(call, kTopic, name);
   }
-  if (std::all_of(subscriptions.names.begin(), subscriptions.names.end(),
-                  [](const auto& each) { return each.empty(); })) {
-    call.session->subscriptions.reset();
-  }
+  if (subscriptions.empty()) call.session->subscriptions.reset();
 }
 
-// PUBLISH channel message, and SPUBLISH
+// PUBLISH channel message
+// SPUBLISH shardchannel message
 template <Topic kTopic>
 void publish(Call& call) {
   const std::string_view channel = call.args.text();
   call.reply.count(call.services.get<PubSub>().publish(kTopic, channel, call.args.text()));
 }
 
-// PUBSUB CHANNELS [pattern], and SHARDCHANNELS
+// PUBSUB CHANNELS [pattern]
+// PUBSUB SHARDCHANNELS [pattern]
 template <Topic kTopic>
 void list_channels(Call& call) {
-  if (call.args.remaining() > 1) {
-    fail("ERR unknown subcommand or wrong number of arguments for '" + std::string(call.args.words()[1]) +
-         "'. Try PUBSUB HELP.");
-  }
+  limit_subcommand_arguments(call, 1);
   const size_t mark = call.reply.mark();
   size_t count = 0;
   call.services.get<PubSub>().for_each(kTopic, [&](std::string_view name) {
@@ -96,7 +98,8 @@ void list_channels(Call& call) {
   call.reply.array_at(mark, count);
 }
 
-// PUBSUB NUMSUB [channel ...], and SHARDNUMSUB
+// PUBSUB NUMSUB [channel ...]
+// PUBSUB SHARDNUMSUB [shardchannel ...]
 template <Topic kTopic>
 void count_subscribers(Call& call) {
   call.reply.array(call.args.remaining() * 2);

@@ -2,9 +2,9 @@
 #include <vector>
 
 #include "shoal/base/numbers.h"
-#include "shoal/commands/bit_string.h"
 #include "shoal/commands/call.h"
 #include "shoal/commands/string_rules.h"
+#include "shoal/commands/strings/bit_string.h"
 
 namespace shoal {
 namespace {
@@ -118,7 +118,8 @@ void run_reads(Call& call, Key key, const std::vector<Step>& steps) {
   for (const Step& step : steps) call.reply.integer(get_number(text, step.field));
 }
 
-// The string is opened for changes only when there is one, since opening it fires WATCH.
+// Opening the string for changes fires WATCH, so that waits until it must grow, a bit must change, or its
+// etag must move on.
 void run_writes(Call& call, Key key, const std::vector<Step>& steps, size_t size) {
   const Entry* entry = call.db.find_string(key);
   std::string_view text = text_of(entry);
@@ -149,8 +150,8 @@ void run_writes(Call& call, Key key, const std::vector<Step>& steps, size_t size
   if (changed) call.db.announce(key, kBitsSet);
 }
 
-// BITFIELD key [GET type offset|SET type offset value|INCRBY type offset increment|OVERFLOW WRAP|SAT|FAIL
-// ...] BITFIELD_RO key [GET type offset ...]
+// BITFIELD key [GET type offset|[OVERFLOW WRAP|SAT|FAIL] SET|INCRBY type offset number ...]
+// BITFIELD_RO key [GET type offset ...]
 void bit_field(Call& call) {
   const Key key = call.args.key();
   const std::vector<Step> steps = read_steps(call);

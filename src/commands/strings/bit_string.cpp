@@ -1,5 +1,5 @@
 // A string as a row of bits.
-#include "shoal/commands/bit_string.h"
+#include "shoal/commands/strings/bit_string.h"
 
 #include <algorithm>
 #include <bit>

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "shoal/commands/call.h"
+#include "shoal/commands/replies.h"
 #include "shoal/commands/string_rules.h"
 
 namespace shoal {
@@ -141,10 +142,8 @@ void longest_common_subsequence(Call& call) {
   if (options.length_only) return call.reply.count(common.size());
   if (!options.indexes) return call.reply.bulk(common);
   call.reply.map(2);
-  call.reply.bulk("matches");
-  reply_matches(call.reply, matches, options);
-  call.reply.bulk("len");
-  call.reply.count(common.size());
+  reply_matches(reply_field(call, "matches"), matches, options);
+  reply_field(call, "len").count(common.size());
 }
 
 constexpr Command kRows[] = {

@@ -1,4 +1,4 @@
-// MIGRATE.
+// MIGRATE: moves keys to another server by sending it RESTORE commands.
 #include <algorithm>
 #include <initializer_list>
 #include <string>
@@ -81,7 +81,7 @@ void write_request(Chain& out, std::initializer_list<std::string_view> words, Wo
   for (const std::string_view word : more) writer.bulk(word);
 }
 
-// One MIGRATE's keys on their way.
+// Sends the keys of one MIGRATE, and notes which of them have arrived.
 class Migration {
  public:
   Migration(Call& call, const Request& request)

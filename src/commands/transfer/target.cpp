@@ -15,6 +15,7 @@
 namespace shoal {
 namespace {
 
+// The longest that a wait keeps the thread from its own sockets.
 constexpr Millis kStep = 2;
 constexpr size_t kSendAtOnce = size_t{64} * 1024;
 constexpr size_t kLongestReply = size_t{64} * 1024;

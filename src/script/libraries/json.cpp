@@ -33,11 +33,16 @@ class Measure {
 
   void add_value(int index, int depth) {
     const int type = lua_type(lua_, index);
-    add(type == LUA_TSTRING ? lua_objlen(lua_, index) + 3 : 5);
+    add(type == LUA_TSTRING ? lua_objlen(lua_, index) + kQuotesAndComma : kUsualValue);
     if (type == LUA_TTABLE) add_table(index, depth + 1);
   }
 
  private:
+  static constexpr size_t kQuotesAndComma = 3;
+  static constexpr size_t kUsualValue = 5;
+  // The stack slots that one level of nesting needs.
+  static constexpr int kSlots = 6;
+
   void add(size_t bytes) {
     bytes_ += bytes;
     check_size(lua_, bytes_);
@@ -46,7 +51,7 @@ class Measure {
   }
 
   void add_table(int table, int depth) {
-    if (depth > kDeepest || lua_checkstack(lua_, 6) == 0)
+    if (depth > kDeepest || lua_checkstack(lua_, kSlots) == 0)
       raise_message(lua_, "Cannot serialise, excessive nesting (" + std::to_string(depth) + ")");
     double items = 0;
     double last_index = 0;
@@ -64,6 +69,7 @@ class Measure {
       add(static_cast<size_t>(std::min<double>(last_index - items, kLongestText)) * sizeof "null");
   }
 
+  // Whether the library, as it is set, writes a null for each index that a sparse array lacks.
   bool fills_gaps(double items, double last_index) {
     lua_pushvalue(lua_, kSparseSetting);
     lua_call(lua_, 0, 3);

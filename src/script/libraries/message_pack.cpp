@@ -28,6 +28,7 @@ enum Tag : uint8_t {
   kShortNegative = 0xe0,
 };
 
+// The stack slots that one level of nesting needs.
 constexpr int kSlots = 4;
 
 class Packer {
@@ -56,7 +57,7 @@ class Packer {
     while (width-- > 0) bytes_ += static_cast<char>(number >> (8 * width));
   }
 
-  // In the first width that holds `significant`, from that of `tag` on.
+  // Writes `number` in the narrowest width that holds `significant`. `tag` and `width` are the first to try.
   void put_narrowest(unsigned tag, unsigned width, uint64_t number, uint64_t significant) {
     for (; width < 8 && significant >> (8 * width) != 0; width *= 2) ++tag;
     put(tag, number, width);
@@ -201,6 +202,7 @@ int pack(lua_State* lua) {
 int unpack_from(lua_State* lua, int limit, int offset) {
   const std::string_view bytes = check_text(lua, 1);
   const auto size = static_cast<int>(bytes.size());
+  // Redis's text gives the input's size as the limit.
   if (limit < 0 || offset < 0)
     return luaL_error(lua, "Invalid request to unpack with offset of %d and limit of %d.", offset, size);
   if (static_cast<size_t>(offset) > bytes.size())

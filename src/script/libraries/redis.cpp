@@ -15,6 +15,7 @@ namespace {
 // A command can take far longer than the few instructions that send it.
 constexpr unsigned kCommandsBetweenChecks = 16;
 
+// A whole number of up to 15 digits has the same text either way, and is quicker to write as an integer.
 NumberText text_of(double number) {
   const bool whole = std::abs(number) < 1e15 && number == std::trunc(number) && !std::signbit(number);
   return whole ? NumberText(static_cast<int64_t>(number)) : NumberText(number);
@@ -102,7 +103,7 @@ bool takes_one_string(lua_State* lua) {
 // redis.error_reply(text). The first of several words is the code.
 int error_reply(lua_State* lua) {
   if (!takes_one_string(lua)) return 1;
-  std::string_view text = before_nul(text_at(lua, 1));
+  std::string_view text = before_zero_byte(text_at(lua, 1));
   if (text.starts_with('-')) text.remove_prefix(1);
   const size_t space = text.find(' ');
   const bool has_code = space != std::string_view::npos;

@@ -65,12 +65,14 @@ void show_metatable(lua_State* lua, int owner) {
   lua_pop(lua, 1);
 }
 
+// Wraps a function that would change its first argument in spite of the metatable.
 int unless_view(lua_State* lua) {
   if (!push_viewed(lua, 1)) return run_original(lua);
   lua_pushstring(lua, kReadOnlyError);
   raise(lua);
 }
 
+// Wraps a function that reads its first argument without the metatable.
 int through_view(lua_State* lua) {
   if (push_viewed(lua, 1)) lua_replace(lua, 1);
   return run_original(lua);
@@ -87,12 +89,14 @@ int pairs(lua_State* lua) {
 
 // bit.tohex(number [, digits]). The library overruns its buffer when it negates the lowest count.
 int to_hexadecimal(lua_State* lua) {
+  // A negative count asks for upper case, and a number has at most eight digits.
+  constexpr int kLowestCount = -8;
   if (!lua_isnone(lua, 2)) {
     lua_pushvalue(lua, lua_upvalueindex(2));
     lua_pushnumber(lua, luaL_checknumber(lua, 2));
     lua_call(lua, 1, 1);
-    if (lua_tonumber(lua, -1) < -8) {
-      lua_pushinteger(lua, -8);
+    if (lua_tonumber(lua, -1) < kLowestCount) {
+      lua_pushinteger(lua, kLowestCount);
       lua_replace(lua, 2);
     }
   }
@@ -124,6 +128,7 @@ void open_base(lua_State* lua) {
   }
   lua_remove(lua, -2);
   replace_base_functions(lua);
+  replace_loading_functions(lua);
   wrap_function(lua, "rawset", unless_view);
   wrap_function(lua, "setmetatable", unless_view);
   wrap_function(lua, "rawget", through_view);
@@ -144,10 +149,11 @@ void open_string(lua_State* lua) {
   replace_string_functions(lua);
 }
 
-// Of this library, only insert() can change an empty table.
+// A view is empty, so only insert() could change it, and only foreach() looks at keys that are not indexes.
 void open_table(lua_State* lua) {
   open_standard(lua, luaopen_table);
   wrap_function(lua, "insert", unless_view);
+  wrap_function(lua, "foreach", through_view);
 }
 
 struct Library {
@@ -184,16 +190,19 @@ void open_sandbox(lua_State* lua) {
     lua_setfield(lua, globals, library.name);
   }
 
+  // The metatable of strings would otherwise lead to the real `string` table.
   push(lua, "");
   lua_getfield(lua, globals, "string");
   show_metatable(lua, globals + 1);
   lua_settop(lua, globals);
 
+  // Reading a global that does not exist is an error.
   lua_createtable(lua, 0, 1);
   lua_pushcfunction(lua, refuse_missing_global);
   lua_setfield(lua, -2, "__index");
   lua_setmetatable(lua, globals);
 
+  // Scripts get a view as their globals, and as _G.
   lua_pushvalue(lua, globals);
   make_view(lua);
   lua_pushcfunction(lua, refuse_missing_global);

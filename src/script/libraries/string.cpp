@@ -36,7 +36,7 @@ int find(lua_State* lua) {
   std::string_view pattern = check_text(lua, 2);
   const size_t start = read_start(lua, subject);
   if (lua_toboolean(lua, 4) != 0 ||
-      before_nul(pattern).find_first_of("^$*+?.([%-") == std::string_view::npos) {
+      before_zero_byte(pattern).find_first_of("^$*+?.([%-") == std::string_view::npos) {
     const void* found =
         memmem(subject.data() + start, subject.size() - start, pattern.data(), pattern.size());
     if (found == nullptr) return push_nil(lua);
@@ -137,7 +137,9 @@ class Substitution {
     pacer_.step(text.size());
     for (size_t at = 0; at < text.size(); ++at) {
       const bool escaped = text[at] == '%';
-      const char letter = !escaped ? text[at] : ++at < text.size() ? text[at] : '\0';
+      if (escaped) ++at;
+      // After a "%" that ends the template, Lua reads the zero byte that ends its string.
+      const char letter = at < text.size() ? text[at] : '\0';
       if (!escaped || letter < '0' || letter > '9') {
         luaL_addchar(&result_, letter);
       } else if (letter == '0') {

@@ -10,6 +10,8 @@
 namespace shoal::script {
 namespace {
 
+constexpr size_t kWidestInteger = 32;
+
 struct Field {
   enum Kind : uint8_t { kSigned, kUnsigned, kReal, kPadding, kFixedString, kTerminatedString };
 
@@ -21,7 +23,7 @@ struct Field {
 // Reads the format in a function's first argument.
 class Format {
  public:
-  explicit Format(lua_State* lua) : lua_(lua), rest_(before_nul(check_text(lua, 1))) {}
+  explicit Format(lua_State* lua) : lua_(lua), rest_(before_zero_byte(check_text(lua, 1))) {}
 
   std::optional<Field> next() {
     while (!rest_.empty()) {
@@ -86,7 +88,8 @@ class Format {
 
   size_t read_integer_size() {
     const size_t size = read_number(4);
-    if (size > 32) raise_message(lua_, fmt::format("integral size {} is larger than limit of 32", size));
+    if (size > kWidestInteger)
+      raise_message(lua_, fmt::format("integral size {} is larger than limit of {}", size, kWidestInteger));
     return size;
   }
 
@@ -126,6 +129,7 @@ int pack(lua_State* lua) {
       bytes += '\0';
     } else if (field->kind == Field::kFixedString || field->kind == Field::kTerminatedString) {
       const std::string_view text = check_text(lua, ++argument);
+      // Redis's error names the argument after the faulty one.
       luaL_argcheck(lua, text.size() >= field->size, argument + 1, "string too short");
       bytes += field->size == 0 ? text : text.substr(0, field->size);
       if (field->kind == Field::kTerminatedString) bytes += '\0';

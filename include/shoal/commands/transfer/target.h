@@ -48,7 +48,7 @@ class Patience {
   Millis timeout_;
   Millis last_progress_ = 0;
   Millis last_served_ = monotonic_millis();
-  // Outlasts a wait, so that a target cannot hold the command by trickling the bytes of one reply.
+  // Kept from one wait to the next, so that a target cannot hold the command by trickling one reply.
   bool overdue_ = false;
 };
 

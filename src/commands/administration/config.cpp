@@ -1,4 +1,4 @@
-// CONFIG.
+// CONFIG: reads and changes the settings of a running server.
 #include <vector>
 
 #include "shoal/base/glob.h"

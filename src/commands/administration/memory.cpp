@@ -6,11 +6,14 @@
 #include "shoal/base/heap.h"
 #include "shoal/base/value_pool.h"
 #include "shoal/commands/call.h"
+#include "shoal/commands/replies.h"
 #include "shoal/store/memory_report.h"
 #include "shoal/store/store.h"
 
 namespace shoal {
 namespace {
+
+constexpr int64_t kMegabyte = 1 << 20;
 
 double ratio(int64_t part, int64_t whole) {
   return whole == 0 ? 0 : static_cast<double>(part) / static_cast<double>(whole);
@@ -24,6 +27,7 @@ void usage(Call& call) {
     if (call.args.integer() < 0) fail_syntax();
   }
   call.args.finish();
+  // Straight from the shard, because the Keyspace would count a hit or a miss.
   Shard& shard = call.db.shard_for(key);
   const Entry* entry = shard.find(call.db.index(), key, call.db.now()).entry;
   if (entry == nullptr) return call.reply.null();
@@ -40,13 +44,10 @@ size_t write_databases(Call& call) {
     size_t table_bytes = 0;
     for (const unsigned shard : call.db.held())
       table_bytes += call.db.store().shard(shard).database(index).table().bytes();
-    call.reply.bulk(fmt::format("db.{}", index));
-    call.reply.map(2);
-    call.reply.bulk("overhead.hashtable.main");
-    call.reply.count(table_bytes);
+    reply_field(call, fmt::format("db.{}", index)).map(2);
+    reply_field(call, "overhead.hashtable.main").count(table_bytes);
     // Expiries have no table of their own.
-    call.reply.bulk("overhead.hashtable.expires");
-    call.reply.count(0);
+    reply_field(call, "overhead.hashtable.expires").count(0);
     ++pairs;
   }
   return pairs;
@@ -59,8 +60,7 @@ void statistics(Call& call) {
   size_t pairs = 0;
   const auto field = [&](std::string_view name) -> Writer& {
     ++pairs;
-    call.reply.bulk(name);
-    return call.reply;
+    return reply_field(call, name);
   };
   const auto keys = static_cast<int64_t>(report.keys);
   field("peak.allocated").integer(report.peak);
@@ -86,7 +86,7 @@ void statistics(Call& call) {
 // MEMORY DOCTOR
 void doctor(Call& call) {
   // Below this, the program's own code and stacks distort any ratio.
-  constexpr int64_t kNoticeable = int64_t{32} << 20;
+  constexpr int64_t kNoticeable = 32 * kMegabyte;
   const MemoryReport report = report_memory(call.db.store());
   std::string findings;
   if (call.db.store().full())
@@ -94,11 +94,11 @@ void doctor(Call& call) {
         "Writes are refused: memory is over maxmemory, and maxmemory-policy allows no key to be evicted.\n";
   if (report.buffers > kNoticeable && report.buffers > report.used / 4) {
     findings += fmt::format("Buffers hold {} of {} MB. CLIENT LIST shows which clients have large ones.\n",
-                            report.buffers >> 20, report.used >> 20);
+                            report.buffers / kMegabyte, report.used / kMegabyte);
   }
   if (report.resident > report.used + report.used / 2 + kNoticeable) {
-    findings += fmt::format("The process holds {} MB, of which {} MB are in use. {}\n", report.resident >> 20,
-                            report.used >> 20,
+    findings += fmt::format("The process holds {} MB, of which {} MB are in use. {}\n",
+                            report.resident / kMegabyte, report.used / kMegabyte,
                             report.lazy_frees_pending != 0 ? "Memory is still being freed in the background."
                                                            : "MEMORY PURGE may return some.");
   }

@@ -1,9 +1,11 @@
 // The three ways in which a command names a range of a sorted set.
-#include "shoal/commands/collections/ranges.h"
+#include "shoal/commands/collections/member_range.h"
 
 #include <cmath>
 #include <cstdlib>
 #include <string>
+
+#include "shoal/commands/zero_byte.h"
 
 namespace shoal {
 
@@ -32,7 +34,7 @@ MemberRange::Bound MemberRange::parse_score(std::string_view text) {
 MemberRange::Bound MemberRange::parse_lex(std::string_view text) {
   if (text.starts_with('(') || text.starts_with('['))
     return {.member = text.substr(1), .exclusive = text[0] == '('};
-  const std::string_view sign = text.substr(0, text.find('\0'));
+  const std::string_view sign = before_zero_byte(text);
   if (sign == "-") return {.place = Bound::Place::kBeforeAll};
   if (sign == "+") return {.place = Bound::Place::kAfterAll};
   fail("ERR min or max not valid string range item");
