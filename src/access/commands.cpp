@@ -5,10 +5,10 @@
 
 #include "shoal/access/access_control.h"
 #include "shoal/access/password.h"
+#include "shoal/base/text.h"
 #include "shoal/commands/names.h"
 #include "shoal/commands/replies.h"
 #include "shoal/commands/session.h"
-#include "shoal/commands/zero_byte.h"
 
 namespace shoal::access {
 namespace {

@@ -4,7 +4,7 @@
 #include <charconv>
 
 #include "shoal/base/numbers.h"
-#include "shoal/commands/zero_byte.h"
+#include "shoal/base/text.h"
 
 namespace shoal {
 namespace {

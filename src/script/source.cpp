@@ -5,8 +5,8 @@
 
 #include <algorithm>
 
+#include "shoal/base/text.h"
 #include "shoal/commands/arguments.h"
-#include "shoal/commands/zero_byte.h"
 
 namespace shoal::script {
 namespace {

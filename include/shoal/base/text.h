@@ -20,7 +20,7 @@ constexpr bool equals_ignoring_case(std::string_view left, std::string_view righ
   return true;
 }
 
-// The part of a word that Redis sees where it treats the word as a C string, as when an error quotes it.
+// The part of a word that Redis and Lua see where they treat it as a C string, as when an error quotes it.
 constexpr std::string_view before_zero_byte(std::string_view text) { return text.substr(0, text.find('\0')); }
 
 std::string lower_case(std::string_view text);

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "shoal/base/numbers.h"
-#include "shoal/commands/zero_byte.h"
+#include "shoal/base/text.h"
 
 // This is Lua's C++ build. Its errors are exceptions, so destructors run; and pcall catches every exception,
 // so a function that Lua calls must turn an Error into a Lua error itself.

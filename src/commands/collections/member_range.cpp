@@ -5,7 +5,7 @@
 #include <cstdlib>
 #include <string>
 
-#include "shoal/commands/zero_byte.h"
+#include "shoal/base/text.h"
 
 namespace shoal {
 

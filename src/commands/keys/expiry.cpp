@@ -1,9 +1,9 @@
 // Commands that set, read and remove a key's expiry.
 #include <string>
 
+#include "shoal/base/text.h"
 #include "shoal/commands/call.h"
 #include "shoal/commands/expiry_option.h"
-#include "shoal/commands/zero_byte.h"
 
 namespace shoal {
 namespace {

@@ -1,4 +1,5 @@
 // Commands that set a connection up, test it and end it.
+#include "shoal/base/text.h"
 #include "shoal/base/version.h"
 #include "shoal/commands/authority.h"
 #include "shoal/commands/call.h"
@@ -7,7 +8,6 @@
 #include "shoal/commands/replies.h"
 #include "shoal/commands/session.h"
 #include "shoal/commands/transaction.h"
-#include "shoal/commands/zero_byte.h"
 
 namespace shoal {
 namespace {

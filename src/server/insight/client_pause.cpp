@@ -1,8 +1,7 @@
 // CLIENT's subcommands that hold commands back and let them go: PAUSE, UNPAUSE and UNBLOCK.
-#include <fmt/core.h>
-
 #include <algorithm>
 
+#include "shoal/commands/replies.h"
 #include "shoal/server/connection.h"
 #include "shoal/server/server.h"
 
@@ -13,15 +12,9 @@ constexpr uint32_t kPauses = Conditions::kWritesPaused | Conditions::kAllPaused;
 constexpr std::string_view kUnblocked = "UNBLOCKED client unblocked via CLIENT UNBLOCK";
 
 // A row's arity can give only the least number of arguments.
-void require_at_most(const Call& call, size_t arguments) {
-  if (call.args.remaining() <= arguments) return;
-  fail(fmt::format("ERR unknown subcommand or wrong number of arguments for '{}'. Try CLIENT HELP.",
-                   call.args.words()[1]));
-}
-
 // CLIENT PAUSE milliseconds [WRITE|ALL]
 void pause(Call& call) {
-  require_at_most(call, 2);
+  limit_subcommand_arguments(call, 2);
   const std::string_view timeout = call.args.text();
   const bool only_writes = call.args.accept("write");
   if (!call.args.done() && !call.args.accept("all")) fail("ERR CLIENT PAUSE mode must be WRITE or ALL");
@@ -67,7 +60,7 @@ bool end_with_error(Waiter& waiter, Statistics& statistics) {
 
 // CLIENT UNBLOCK id [TIMEOUT|ERROR]
 void unblock(Call& call) {
-  require_at_most(call, 2);
+  limit_subcommand_arguments(call, 2);
   const std::string_view id_text = call.args.text();
   const bool with_error = call.args.accept("error");
   if (!call.args.done() && !call.args.accept("timeout"))

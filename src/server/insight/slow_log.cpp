@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "shoal/commands/replies.h"
 #include "shoal/commands/session.h"
 #include "shoal/config/settings.h"
 #include "shoal/server/insight/observers.h"
@@ -21,9 +22,7 @@ std::string shortened(std::string_view word) {
 
 // SLOWLOG GET [count]
 void get_entries(Call& call) {
-  if (call.args.remaining() > 1)
-    fail(fmt::format("ERR unknown subcommand or wrong number of arguments for '{}'. Try SLOWLOG HELP.",
-                     call.args.words()[1]));
+  limit_subcommand_arguments(call, 1);
   const int64_t count =
       call.args.done()
           ? kDefaultCount
