@@ -50,6 +50,7 @@ void Batch::reset() {
   heap::charge_buffers(static_cast<int64_t>(kept) -
                        std::exchange(charged_bytes_, static_cast<int64_t>(kept)));
   parsed.unquoted.clear();
+  parsed.blobs.clear();
   blocks.clear();
   task = nullptr;
   size = next_step_ = 0;

@@ -18,8 +18,9 @@ class PartRunner {
   void run() {
     const std::vector<Operation>& operations = part_.operations;
     part_.ends.resize(operations.size());
+    Prefetcher prefetcher(store_, operations);
     for (size_t at = 0; at < operations.size(); ++at) {
-      if (at % kStride == 0) prefetch_stride(store_, operations, at);
+      call_.db.expect(prefetcher.prepare(at));
       run_operation(operations[at]);
       part_.ends[at] = part_.replies.end();
     }
@@ -79,6 +80,7 @@ void run_part(Batch& batch, uint8_t part, ShardSet held, Store& store, const Ser
             .db = Keyspace(store, held, batch.now),
             .services = services,
             .runner = runner};
+  call.db.offer(batch.parsed.blobs);
   if (batch.task) {
     batch.task(call);
     serve_waiters(call);

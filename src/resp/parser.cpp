@@ -1,8 +1,6 @@
 // Parses requests: RESP arrays of bulk strings, and inline commands.
 #include "shoal/resp/parser.h"
 
-#include <optional>
-
 #include "shoal/base/error.h"
 #include "shoal/base/numbers.h"
 #include "shoal/base/text.h"
@@ -49,21 +47,27 @@ inline Header read_header(const char* at, const char* end, char type) {
   return read_any_header(at, end, type);
 }
 
+}  // namespace
+
 // Reads one bulk string and steps past it, if it is all there.
-inline bool read_bulk(const char*& at, const char* end, ParseLimits limits, std::string_view& word) {
+inline bool RequestParser::read_bulk(const char*& at, const char* end, ParseLimits limits, std::string_view& word) const {
   const auto [text, length] = read_header(at, end, '$');
   if (text == nullptr) return false;
   if (length > kLongestBulkBeforeAuth) [[unlikely]] {
+    static_assert(Aside::kShortest > kLongestBulkBeforeAuth);
     if (length > limits.longest_bulk) malformed("invalid bulk length");
     if (!limits.authenticated) malformed("unauthenticated bulk length");
+    if (text == aside_.place && end - text >= 2) {
+      word = aside_.text;
+      at = text + 2;
+      return true;
+    }
   }
   if (end - text - 2 < length) return false;
   word = {text, static_cast<size_t>(length)};
   at = text + length + 2;
   return true;
 }
-
-}  // namespace
 
 size_t RequestParser::parse(std::string_view input, ParseLimits limits, ParsedWords& parsed) {
   if (input.empty()) return kIncomplete;
@@ -100,6 +104,30 @@ bool RequestParser::resume(std::string_view input, ParseLimits limits) {
   while (awaited_ != 0 && read_bulk(at, input.data() + input.size(), limits, word)) --awaited_;
   checked_ = static_cast<size_t>(at - input.data());
   return awaited_ == 0;
+}
+
+std::optional<RequestParser::Unfinished> RequestParser::find_unfinished(std::string_view input, ParseLimits limits) {
+  if (!input.starts_with('*')) return std::nullopt;
+  const char* const end = input.data() + input.size();
+  RequestParser ahead;
+  try {
+    if (awaited_ == 0) {
+      const auto [first, count] = read_header(input.data(), end, '*');
+      if (first == nullptr || count <= 0) return std::nullopt;
+      ahead.checked_ = static_cast<size_t>(first - input.data());
+      ahead.awaited_ = count;
+    } else {
+      ahead.checked_ = checked_;
+      ahead.awaited_ = awaited_;
+    }
+    if (ahead.resume(input, limits)) return std::nullopt;
+    const auto [text, length] = read_header(input.data() + ahead.checked_, end, '$');
+    if (text == nullptr) return std::nullopt;
+    *this = ahead;
+    return Unfinished{static_cast<size_t>(text - input.data()), static_cast<size_t>(length)};
+  } catch (const Error&) {
+    return std::nullopt;
+  }
 }
 
 size_t RequestParser::parse_inline(std::string_view input, ParsedWords& parsed) {

@@ -37,12 +37,15 @@ Connection::Connection(Descriptor peer, std::unique_ptr<io::Cipher> cipher, Mill
   descriptor = std::move(peer);
 }
 
-void Connection::on_received(std::string_view bytes, Millis now) {
+void Connection::on_received(std::string_view bytes, const Settings& settings, Millis now) {
   active = now;
   if (dropped_) return;
+  // The session may be in another thread's hands, but then the input is borrowed and nothing is parsed.
+  const ParseLimits limits{settings.store.max_string, !in_batch_ && session.authenticated};
+  const auto append = [&](std::string_view plain) { input_.append(plain, parser, limits); };
   if (!cipher_) [[likely]]
-    return input_.append(bytes);
-  if (!cipher_->decrypt(bytes, [&](std::string_view plain) { input_.append(plain); })) on_peer_gone();
+    return append(bytes);
+  if (!cipher_->decrypt(bytes, append)) on_peer_gone();
 }
 
 void Connection::on_peer_gone() {
@@ -85,12 +88,15 @@ void Connection::plan(Planner& planner, Batch& batch) {
   // What was published before these commands were sent goes before their replies.
   if (has_mail) collect_mail();
   const size_t runs_before = batch.runs.size();
-  const Plan plan = planner.plan(batch, *this, input_.borrow(), quota_, output_);
-  input_.consume(plan.consumed, plan.stop == Plan::kNeedsInput);
+  const std::string_view requests = input_.borrow();
+  parser.set_aside(input_.aside());
+  const Plan plan = planner.plan(batch, *this, requests, quota_, output_);
+  BlobRef long_argument = input_.consume(plan.consumed, plan.stop == Plan::kNeedsInput);
   spent_ = plan.spent;
   paused = plan.stop == Plan::kPaused;
   in_batch_ = batch.runs.size() != runs_before;
-  if (!in_batch_) input_.give_back();
+  if (!in_batch_) return input_.give_back();
+  if (long_argument) batch.parsed.blobs.push_back(std::move(long_argument));
 }
 
 void Connection::stitch(Batch& batch, const Batch::Run& run) {

@@ -31,7 +31,7 @@ void Worker::on_received(io::Socket& socket, std::string_view bytes) {
   auto& connection = static_cast<Connection&>(socket);
   ++traffic_.reads;
   traffic_.bytes_received += bytes.size();
-  connection.on_received(bytes, now_);
+  connection.on_received(bytes, settings_, now_);
   touch(connection);
   enqueue(connection);
 }

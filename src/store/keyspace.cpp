@@ -11,10 +11,6 @@
 namespace shoal {
 namespace {
 
-Value string_value(std::string_view text) {
-  return text.size() <= Value::kMaxInline ? Value{.text = text} : Value{.box = Blob::copy_of(text).release()};
-}
-
 Value collection_value(std::unique_ptr<Collection> collection) {
   const Type type = collection->type();
   return {.type = type, .box = collection.release()};
@@ -63,10 +59,17 @@ Shard& Keyspace::find_shard(const Key& key) const {
   return store_->shard(shard_of(key, store_->shard_count()));
 }
 
+// Erases the key first if it has expired.
+inline Slot Keyspace::locate(Shard& shard, const Key& key) const {
+  if (shard.database(index_).table().confirms(guess_, key) && !guess_.slot.entry->expired(now_)) [[likely]]
+    return guess_.slot;
+  return shard.find(index_, key, now_);
+}
+
 const Entry* Keyspace::inspect(const Key& key) {
   assert(holds(key));
   Shard& shard = shard_for(key);
-  const Entry* entry = shard.find(index_, key, now_).entry;
+  const Entry* entry = locate(shard, key).entry;
   if (entry != nullptr) {
     ++shard.counts().hits;
   } else {
@@ -86,7 +89,7 @@ const Entry* Keyspace::inspect(const Key& key) {
 const Entry* Keyspace::find(const Key& key) {
   assert(holds(key));
   Shard& shard = shard_for(key);
-  Entry* entry = shard.find(index_, key, now_).entry;
+  Entry* entry = locate(shard, key).entry;
   if (entry != nullptr) shard.touch(*entry, now_);
   return entry;
 }
@@ -100,14 +103,23 @@ const Entry* Keyspace::find_string(const Key& key) {
 void Keyspace::replace(const Key& key, const Value& value, const Attributes& attributes, Event event) {
   assert(holds(key));
   Shard& shard = shard_for(key);
-  const Slot slot = shard.find(index_, key, now_);
+  const Slot slot = locate(shard, key);
   if (slot) shard.touch(*slot.entry, now_);
   shard.write(index_, slot, key, value, attributes, now_);
   shard.changed(index_, key, event);
 }
 
+BlobRef Keyspace::blob_of(std::string_view text) const {
+  // One that is shared already may be this very key's, and an entry takes no second reference.
+  for (const BlobRef& blob : offered_) {
+    if (blob->view().data() == text.data() && blob->size() == text.size() && !blob->shared()) return blob->share();
+  }
+  return Blob::copy_of(text);
+}
+
 void Keyspace::set(const Key& key, std::string_view text, const Attributes& attributes, Event event) {
-  replace(key, string_value(text), attributes, event);
+  const bool fits = text.size() <= Value::kMaxInline;
+  replace(key, fits ? Value{.text = text} : Value{.box = blob_of(text).release()}, attributes, event);
 }
 
 void Keyspace::put(const Key& key, Record record, Event event) {
@@ -117,7 +129,7 @@ void Keyspace::put(const Key& key, Record record, Event event) {
     replace(key, collection_value(std::move(record.collection)), record.attributes, event);
   } else if (record.blob && record.blob->size() > Value::kMaxInline) {
     // COPY may bring back the very blob that the key holds, whose reference the entry has already.
-    const Entry* old = shard_for(key).find(index_, key, now_).entry;
+    const Entry* old = locate(shard_for(key), key).entry;
     const bool held = old != nullptr && Database::value_of(*old).box == record.blob.get();
     replace(key, {.box = held ? record.blob.get() : record.blob.release()}, record.attributes, event);
   } else {
@@ -127,7 +139,7 @@ void Keyspace::put(const Key& key, Record record, Event event) {
 
 std::span<char> Keyspace::edit_string(const Key& key, size_t size, Event event) {
   Shard& shard = shard_for(key);
-  Slot slot = shard.find(index_, key, now_);
+  Slot slot = locate(shard, key);
   SharedText old;
   Attributes attributes{.edited = true};
   if (slot) {
@@ -177,7 +189,7 @@ void Keyspace::close(const Key& key, const Collection& collection, size_t bytes_
 bool Keyspace::erase(const Key& key, Event event) {
   assert(holds(key));
   Shard& shard = shard_for(key);
-  const Slot slot = shard.find(index_, key, now_);
+  const Slot slot = locate(shard, key);
   if (slot) shard.erase(index_, slot, key, event);
   return static_cast<bool>(slot);
 }
@@ -235,7 +247,7 @@ const Entry* Keyspace::random_entry() {
       rank -= store_->shard(index).database(index_).size();
     Shard& shard = store_->shard(index);
     const Key key(shard.database(index_).table().random_slot().entry->key());
-    if (const Slot slot = shard.find(index_, key, now_)) return slot.entry;
+    if (const Slot slot = locate(shard, key)) return slot.entry;
   }
   return nullptr;
 }

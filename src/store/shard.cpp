@@ -38,6 +38,14 @@ void Shard::note_release(Database& data) {
   chores_due_ = 0;
 }
 
+Slot Shard::find(unsigned database, const Key& key, Millis now) {
+  const Slot slot = databases_[database]->table().find(key);
+  if (!slot || !slot.entry->expired(now)) [[likely]]
+    return slot;
+  expire(database, slot, key);
+  return {};
+}
+
 Slot Shard::write(unsigned database, Slot slot, const Key& key, const Value& value,
                   const Attributes& attributes, Millis now) {
   Database& data = *databases_[database];

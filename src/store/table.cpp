@@ -35,7 +35,9 @@ void renew_epoch(Segment& segment, Millis now) {
 
 }  // namespace
 
-Table::Table(Pages& pages) : pages_(pages), directory_{&no_segment}, multiplier_(random_bits() | 1) {}
+// Versions start at random, so that two tables never in practice have the same.
+Table::Table(Pages& pages)
+    : pages_(pages), directory_{&no_segment}, multiplier_(random_bits() | 1), version_(random_bits() / 2 + 1) {}
 
 Table::~Table() {
   if (segment_count_ == 0) return;
@@ -58,6 +60,18 @@ void Table::for_each_slot(Segment& segment, const Visit& visit) const {
       visit(slot_at(segment, at, std::countr_zero(slots)));
     }
   }
+}
+
+bool Table::prefetch_located_entry(uint64_t locator, unsigned step) const {
+  const uint64_t position = position_at(locator);
+  const Segment& segment = segment_at(position);
+  const unsigned at = segment.home_of(position) + step;
+  const Group& group = segment.groups[at % Segment::kGroups];
+  const unsigned matches = group.matching(static_cast<uint8_t>(locator));
+  for (unsigned slots = matches; slots != 0; slots &= slots - 1) prefetch(group.ref(std::countr_zero(slots)));
+  if (matches != 0 || !group.overflowed()) return true;
+  prefetch_line(&segment.groups[(at + 1) % Segment::kGroups]);
+  return false;
 }
 
 Slot Table::insert(uint64_t hash, Ref entry) {
@@ -89,6 +103,7 @@ void Table::erase(Slot slot, uint64_t hash) {
   }
   segment.groups[slot.group].set_tag(slot.index, 0);
   --size_;
+  ++version_;
   if (segment.size-- == kSparseBelow && segment.depth != 0) {
     sparse_ = true;
     shrink_from_ = std::min(shrink_from_, segment.start);
@@ -98,6 +113,7 @@ void Table::erase(Slot slot, uint64_t hash) {
 void Table::move(Slot& slot, Ref entry) {
   slot.segment->groups[slot.group].set_ref(slot.index, entry);
   slot.entry = reinterpret_cast<Entry*>(pages_.address(entry));
+  ++version_;
 }
 
 Slot Table::random_slot() const {
@@ -267,6 +283,7 @@ void Table::rehome(Segment* old) {
   });
   pages_.release(old->page);
   --segment_count_;
+  ++version_;
   delete old;
 }
 

@@ -78,6 +78,22 @@ def test_values_of_every_size_cross_buffer_boundaries_whole(client):
     assert client.pipeline(["GET", len(value)] for value in values) == values
 
 
+def test_long_arguments_serve_every_kind_of_command(client):
+    first, second = b"a" * 100_000, b"b" * 70_000
+    steps = [
+        (("SET", "key", first), "OK"), (("SETRANGE", "key", 0, "x"), len(first)),
+        (("SET", "key", second, "GET"), b"x" + first[1:]), (("APPEND", "key", first), 170_000),
+        (("MSET", "a", first, "b", second), "OK"), (("MGET", "a", "b"), [first, second]),
+        (("ECHO", second), second), (("SET", first, first), "OK"), (("GET", first), first),
+        (("MULTI",), "OK"), (("SET", "key", first), "QUEUED"), (("GET", "key"), "QUEUED"),
+        (("EXEC",), ["OK", first]), (("RPUSH", "list", second), 1), (("LPOP", "list"), second),
+        (("EVAL", "return ARGV[1]", 0, first), first),
+    ]
+    commands, replies = map(list, zip(*steps))
+    assert [client.call(*command) for command in commands] == replies
+    assert client.pipeline(commands) == replies
+
+
 def test_a_command_may_have_very_many_arguments(client):
     keys = [b"%d" % number for number in range(30_000)]
     assert client.call("MSET", *(word for key in keys for word in (key, key))) == "OK"

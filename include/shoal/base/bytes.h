@@ -1,7 +1,8 @@
-// Unaligned loads and stores, and short copies.
+// Unaligned loads and stores, and short copies and comparisons.
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
 #include <string_view>
 
@@ -26,6 +27,17 @@ inline char* copy_bytes(char* to, std::string_view bytes) {
   if (!__builtin_constant_p(size)) asm("" : "+r"(size));
   if (size != 0) std::memcpy(to, bytes.data(), size);
   return to + size;
+}
+
+// As ==, but with no call for a string of a key's usual length.
+inline bool same_bytes(std::string_view left, std::string_view right) {
+  constexpr size_t kWord = sizeof(uint64_t);
+  const size_t size = left.size();
+  if (size != right.size() || size < kWord || size > 4 * kWord) return left == right;
+  const auto differs = [&](size_t at) { return load<uint64_t>(&left[at]) ^ load<uint64_t>(&right[at]); };
+  uint64_t difference = differs(0) | differs(size - kWord);
+  if (size > 2 * kWord) difference |= differs(kWord) | differs(size - 2 * kWord);
+  return difference == 0;
 }
 
 }  // namespace shoal

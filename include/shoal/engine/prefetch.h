@@ -1,19 +1,37 @@
 // Asks for the memory that a part's operations will need, ahead of them.
 #pragma once
 
+#include <array>
 #include <span>
 
 #include "shoal/engine/batch.h"
+#include "shoal/store/slot.h"
 
 namespace shoal {
 
 class Store;
 
-// Prefetches go out in bursts of this many, so that their page walks overlap. One at a time between commands,
-// each would stall on its own TLB miss.
-inline constexpr size_t kStride = 32;
+class Prefetcher {
+ public:
+  Prefetcher(Store& store, std::span<const Operation> operations) : store_(store), operations_(operations) {}
 
-// Call it before running each stride, with the index of its first operation.
-void prefetch_stride(Store& store, std::span<const Operation> operations, size_t start);
+  // Call it before running each operation, in order. It returns where that operation's key probably stands.
+  const Guess& prepare(size_t index) {
+    if (index % kStride == 0) prepare_stride(index);
+    return guesses_[index % kStride];
+  }
+
+ private:
+  // Prefetches go out in bursts of this many, so that their page walks overlap. One at a time between
+  // commands, each would stall on its own TLB miss.
+  static constexpr size_t kStride = 32;
+
+  std::span<const Operation> stride_at(size_t start) const;
+  void prepare_stride(size_t start);
+
+  Store& store_;
+  std::span<const Operation> operations_;
+  std::array<Guess, kStride> guesses_;
+};
 
 }  // namespace shoal

@@ -2,22 +2,37 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "shoal/base/blob.h"
+
 namespace shoal {
 
-// Where parsed words go. They point into the input, or for an inline command into `unquoted`.
+// Where parsed words go. They point into the input, into `unquoted` for an inline command, or into `blobs` for
+// a string that was set aside.
 struct ParsedWords {
   std::vector<std::string_view> words;
   std::vector<std::vector<std::string>> unquoted;
+  std::vector<BlobRef> blobs;
 };
 
 struct ParseLimits {
   int64_t longest_bulk = int64_t{512} << 20;
   // Before AUTH, a request must be small.
   bool authenticated = true;
+};
+
+// A long bulk string whose bytes are kept out of the input, which has only its header and its line end.
+struct Aside {
+  // The shortest that can be.
+  static constexpr size_t kShortest = size_t{32} << 10;
+
+  // Where in the input its bytes would start.
+  const char* place = nullptr;
+  std::string_view text;
 };
 
 // One for each connection. It copies nothing and allocates nothing for bytes that have not arrived.
@@ -30,7 +45,19 @@ class RequestParser {
   // Throws an Error with Redis's text for malformed input.
   size_t parse(std::string_view input, ParseLimits limits, ParsedWords& parsed);
 
+  // The bulk string in the middle of which a request stops: where its bytes start, and how many it will have.
+  struct Unfinished {
+    size_t offset;
+    size_t length;
+  };
+  // Looks ahead of parse() at the first request, and gives nothing if that is whole or malformed.
+  // Nothing of it may have been set aside.
+  std::optional<Unfinished> find_unfinished(std::string_view input, ParseLimits limits);
+  // For the next calls of parse().
+  void set_aside(Aside aside) { aside_ = aside; }
+
  private:
+  bool read_bulk(const char*& at, const char* end, ParseLimits limits, std::string_view& word) const;
   size_t parse_array(std::string_view input, ParseLimits limits, std::vector<std::string_view>& words);
   bool resume(std::string_view input, ParseLimits limits);
   static size_t parse_inline(std::string_view input, ParsedWords& parsed);
@@ -38,6 +65,7 @@ class RequestParser {
   // Of an incomplete array: the length of what is known to be whole, and how many strings are still to come.
   size_t checked_ = 0;
   int64_t awaited_ = 0;
+  Aside aside_;
 };
 
 }  // namespace shoal

@@ -31,7 +31,7 @@ class Connection : public Client, public io::Socket {
  public:
   Connection(Descriptor peer, std::unique_ptr<io::Cipher> cipher, Millis now);
 
-  void on_received(std::string_view bytes, Millis now);
+  void on_received(std::string_view bytes, const Settings& settings, Millis now);
   void on_peer_gone();
   void on_sent(int64_t result, Millis now);
 

@@ -8,6 +8,7 @@
 #include "shoal/base/blob.h"
 #include "shoal/base/bytes.h"
 #include "shoal/base/clock.h"
+#include "shoal/base/prefetch.h"
 #include "shoal/store/collection.h"
 
 namespace shoal {
@@ -29,6 +30,13 @@ class Entry {
     uint32_t frequency : 8;
     uint32_t hits : 2;
   };
+
+  // Asks for as much as a typical entry has, which may lie in two cache lines. It reads nothing.
+  void prefetch() const {
+    constexpr size_t kTypicalSize = 56;
+    prefetch_line(this);
+    prefetch_line(reinterpret_cast<const char*>(this) + kTypicalSize - 1);
+  }
 
   std::string_view key() const {
     if (key_size_ == kBoxedKey) [[unlikely]]

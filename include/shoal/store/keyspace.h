@@ -13,6 +13,7 @@
 #include "shoal/store/key.h"
 #include "shoal/store/options.h"
 #include "shoal/store/record.h"
+#include "shoal/store/slot.h"
 
 namespace shoal {
 
@@ -113,6 +114,11 @@ class Keyspace {
   void flush_all();
   void swap_with(unsigned other);
 
+  // Hints from the engine, which change no result: where the next command's key probably stands, and blobs
+  // that hold long arguments, which set() then shares and need not copy.
+  void expect(const Guess& guess) { guess_ = guess; }
+  void offer(std::span<const BlobRef> blobs) { offered_ = blobs; }
+
   // For WATCH, blocking, snapshots and INFO, which work on shards.
   Store& store() const { return *store_; }
   ShardSet held() const { return held_; }
@@ -130,6 +136,8 @@ class Keyspace {
     return static_cast<const T*>(&entry->collection());
   }
   Shard& find_shard(const Key& key) const;
+  Slot locate(Shard& shard, const Key& key) const;
+  BlobRef blob_of(std::string_view text) const;
   void replace(const Key& key, const Value& value, const Attributes& attributes, Event event);
   Collection* open(const Key& key, Type type);
   Collection* create(const Key& key, std::unique_ptr<Collection> collection);
@@ -142,6 +150,8 @@ class Keyspace {
   ShardSet held_;
   Millis now_;
   unsigned index_ = 0;
+  Guess guess_;
+  std::span<const BlobRef> offered_;
 };
 
 // A collection that is open for changes. When it goes out of scope, the change is accounted for and

@@ -53,13 +53,7 @@ class alignas(64) Shard {
   uint64_t changes() const { return changes_; }
 
   // Erases the key first if it has expired.
-  Slot find(unsigned database, const Key& key, Millis now) {
-    const Slot slot = databases_[database]->table().find(key);
-    if (!slot || !slot.entry->expired(now)) [[likely]]
-      return slot;
-    expire(database, slot, key);
-    return {};
-  }
+  Slot find(unsigned database, const Key& key, Millis now);
   // Counts a use.
   void touch(Entry& entry, Millis now) const {
     Entry::Usage usage = entry.usage();

@@ -12,6 +12,7 @@
 #include "shoal/store/group.h"
 #include "shoal/store/key.h"
 #include "shoal/store/pages.h"
+#include "shoal/store/slot.h"
 
 namespace shoal {
 
@@ -39,16 +40,6 @@ struct Segment {
   PageNumber page = 0;
 };
 
-// Where an entry stands in the table; valid until the next insertion or merge.
-struct Slot {
-  explicit operator bool() const { return entry != nullptr; }
-
-  Entry* entry = nullptr;
-  Segment* segment = nullptr;
-  uint16_t group = 0;
-  uint16_t index = 0;
-};
-
 // Extendible hashing: a directory of segments, each of which splits or merges on its own, so the table never
 // pauses to resize. It indexes entries and does not own them.
 class Table {
@@ -64,18 +55,21 @@ class Table {
 
   Slot find(const Key& key) const {
     return probe(position_of(key.hash), Group::tag_of(key.hash),
-                 [&](const Entry& entry) { return entry.key() == key.name; });
+                 [&](const Entry& entry) { return same_bytes(entry.key(), key.name); });
+  }
+  bool confirms(const Guess& guess, const Key& key) const {
+    return guess.version == version_ && same_bytes(guess.slot.entry->key(), key.name);
   }
   Slot find(uint64_t hash) const {
     return find_if(locator_of(hash), [&](const Entry& entry) { return hash_bytes(entry.key()) == hash; });
   }
 
-  // The cache misses of a lookup, to be asked for in this order and well ahead of it. If prefetch_entry()
-  // returns false, the key may have overflowed: it has asked for the next group instead, and is worth another
-  // call with one more `step`.
+  // A lookup misses the cache twice. Ask for the group well ahead, and later for the entry of the guess, which
+  // reads only groups.
   void prefetch_group(uint64_t hash) const { prefetch_line(&home_group(position_of(hash))); }
-  bool prefetch_entry(uint64_t hash, unsigned step) const {
-    return prefetch_match(position_of(hash), Group::tag_of(hash), step);
+  Guess guess(uint64_t hash) const {
+    const Slot slot = probe(position_of(hash), Group::tag_of(hash), [](const Entry&) { return true; });
+    return {slot, slot ? version_ : 0};
   }
 
   // A locator is as much of a hash as it takes to narrow this table down to an entry or two.
@@ -86,9 +80,9 @@ class Table {
     return probe(position_at(locator), static_cast<uint8_t>(locator), match);
   }
   void prefetch_located_group(uint64_t locator) const { prefetch_line(&home_group(position_at(locator))); }
-  bool prefetch_located_entry(uint64_t locator, unsigned step) const {
-    return prefetch_match(position_at(locator), static_cast<uint8_t>(locator), step);
-  }
+  // If it returns false, the key may have overflowed: it has asked for the next group instead, and is worth
+  // another call with one more `step`.
+  bool prefetch_located_entry(uint64_t locator, unsigned step) const;
 
   // The key must not be there yet. The entry need not be written until the next call.
   Slot insert(uint64_t hash, Ref entry);
@@ -153,26 +147,11 @@ class Table {
     }
     return {};
   }
-  bool prefetch_match(uint64_t position, uint8_t tag, unsigned step) const {
-    const Segment& segment = segment_at(position);
-    const unsigned at = segment.home_of(position) + step;
-    const Group& group = segment.groups[at % Segment::kGroups];
-    const unsigned matches = group.matching(tag);
-    for (unsigned slots = matches; slots != 0; slots &= slots - 1)
-      prefetch(group.ref(std::countr_zero(slots)));
-    if (matches != 0 || !group.overflowed()) return true;
-    prefetch_line(&segment.groups[(at + 1) % Segment::kGroups]);
-    return false;
-  }
   Slot slot_at(Segment& segment, unsigned group, unsigned index) const {
     return {reinterpret_cast<Entry*>(pages_.address(segment.groups[group].ref(index))), &segment,
             static_cast<uint16_t>(group), static_cast<uint16_t>(index)};
   }
-  void prefetch(Ref entry) const {
-    const char* address = pages_.address(entry);
-    prefetch_line(address);
-    prefetch_line(address + 55);
-  }
+  void prefetch(Ref entry) const { reinterpret_cast<const Entry*>(pages_.address(entry))->prefetch(); }
   template <class Visit>
   void for_each_slot(Segment& segment, const Visit& visit) const;
 
@@ -188,6 +167,8 @@ class Table {
   Pages& pages_;
   std::vector<Segment*> directory_;
   uint64_t multiplier_;
+  // Changes whenever an entry leaves its slot or its cell, which may spoil a Guess.
+  uint64_t version_;
   unsigned depth_ = 0;
   size_t size_ = 0;
   size_t segment_count_ = 0;

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <string>
 
+#include "shoal/base/bytes.h"
 #include "shoal/base/glob.h"
 #include "shoal/base/numbers.h"
 
@@ -19,6 +20,15 @@ std::string repeated(std::string_view text, size_t times) {
   std::string result;
   while (times-- > 0) result += text;
   return result;
+}
+
+TEST_CASE("strings of any length differ by any one byte") {
+  for (size_t length = 0; length < 40; ++length) {
+    const std::string text(length, 'a');
+    CHECK(same_bytes(text, std::string(length, 'a')));
+    CHECK(!same_bytes(text, text + 'a'));
+    for (size_t at = 0; at < length; ++at) CHECK(!same_bytes(text, std::string(text).replace(at, 1, "b")));
+  }
 }
 
 TEST_CASE("an integer parses only in its canonical form") {
