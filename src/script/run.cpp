@@ -37,11 +37,10 @@ Run::Run(Call& call, const Source& source, Words keys, Chain& replies, Scripts& 
       source_(source),
       keys_(keys),
       watchdog_(scripts.busy(), call.runner, scripts.settings().busy_reply_threshold_millis,
-                source.digest.view()),
+                source.digest.view(), call.db.holds_all()),
       read_only_command_(call.command->has(kReadOnly)),
       // The setting may have been turned off since the script was routed.
-      declared_only_(scripts.settings().script_declared_keys ||
-                     call.db.held() != ShardSet::all(call.db.store().shard_count())),
+      declared_only_(scripts.settings().script_declared_keys || !call.db.holds_all()),
       memory_full_(!source.allows_oom && memory_full(call.db)) {
   inner_.reply = Writer(replies, Protocol::kResp2);
   inner_.caller = Caller::kScript;

@@ -34,6 +34,8 @@ void BusyScripts::kill() {
 
 void Watchdog::tick() {
   constexpr Nanos kMillisecond = 1'000'000;
+  // Behind a shorter script, commands take their places in the order as they come.
+  constexpr Millis kHoldAfter = 10;
   const Nanos now = monotonic_nanos();
   if (started_ == 0) started_ = last_served_ = now;
   if (now - last_served_ < kMillisecond) return;
@@ -43,9 +45,16 @@ void Watchdog::tick() {
     busy_ = true;
     log::warning("Script {} has run for {} ms; other clients get BUSY until it ends", name_, elapsed);
   }
+  const bool hold = alone_ && !busy_ && threshold_ != 0 && elapsed >= kHoldAfter;
+  if (hold != holding_) hold_commands(hold);
   runner_.keep_serving();
   // Read again, so that the script gets its share of the thread however long serving takes.
   last_served_ = monotonic_nanos();
+}
+
+void Watchdog::hold_commands(bool hold) {
+  holding_ = hold;
+  runner_.hold_commands(hold);
 }
 
 }  // namespace shoal::script

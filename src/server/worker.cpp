@@ -59,7 +59,7 @@ void Worker::wait() {
   if (heap::take_tidy_request()) server_.wake_workers();
   constexpr uint32_t kFrozen = Conditions::kWritesPaused | Conditions::kAllPaused;
   Millis due = std::min(timers_due_, driver_.leave(now_, !conditions_.has(kFrozen)));
-  if (!runnable_.empty() || notified_.load()) due = 0;
+  if (can_run_batch() || notified_.load()) due = 0;
 
   server_.world.unlock_shared();
   backend_->wait(due == kNever || due == 0 ? due : std::max<Millis>(0, due - unix_millis()));
@@ -83,8 +83,12 @@ void Worker::turn() {
   advance_touched();
 }
 
+bool Worker::can_run_batch() const {
+  return !runnable_.empty() && !conditions_.has(Conditions::kHoldingCommands);
+}
+
 void Worker::run_batch() {
-  if (runnable_.empty()) return;
+  if (!can_run_batch()) return;
   std::unique_ptr<Batch> batch = driver_.new_batch();
   while (!runnable_.empty() && !batch->full()) {
     Connection& connection = *runnable_.front();
@@ -155,6 +159,11 @@ void Worker::keep_serving() {
   driver_.step_aside();
   backend_->wait(0);
   turn();
+}
+
+void Worker::hold_commands(bool hold) {
+  conditions_.set(Conditions::kHoldingCommands, hold);
+  if (!hold) server_.wake_workers();
 }
 
 void Worker::with_world_paused(FunctionRef<void()> work) {

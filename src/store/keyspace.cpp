@@ -59,6 +59,8 @@ Shard& Keyspace::find_shard(const Key& key) const {
   return store_->shard(shard_of(key, store_->shard_count()));
 }
 
+bool Keyspace::holds_all() const { return held_ == ShardSet::all(store_->shard_count()); }
+
 // Erases the key first if it has expired.
 inline Slot Keyspace::locate(Shard& shard, const Key& key) const {
   if (shard.database(index_).table().confirms(guess_, key) && !guess_.slot.entry->expired(now_)) [[likely]]
@@ -112,7 +114,8 @@ void Keyspace::replace(const Key& key, const Value& value, const Attributes& att
 BlobRef Keyspace::blob_of(std::string_view text) const {
   // One that is shared already may be this very key's, and an entry takes no second reference.
   for (const BlobRef& blob : offered_) {
-    if (blob->view().data() == text.data() && blob->size() == text.size() && !blob->shared()) return blob->share();
+    if (blob->view().data() == text.data() && blob->size() == text.size() && !blob->shared())
+      return blob->share();
   }
   return Blob::copy_of(text);
 }

@@ -243,6 +243,36 @@ def test_a_runaway_script_gives_busy_and_can_be_killed(start_server, backend, th
         assert_error(other.call("SCRIPT", "KILL"), "NOTBUSY")
 
 
+def start_long_script(server, rest):
+    """Gives the client of a script that has run for some tens of milliseconds, and goes on with `rest`."""
+    runner = server.connect()
+    runner.send("EVAL", f"for i = 1, 2e7 do end redis.log(redis.LOG_WARNING, 'long now') {rest}", 0)
+    server.wait_for_log("long now")
+    return runner
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+def test_commands_that_come_before_the_threshold_are_answered_at_it(start_server, threads):
+    server = start_server("--busy-reply-threshold", 1500, threads=threads)
+    reader, killer = server.connect(), server.connect()
+    runner = start_long_script(server, "while true do end")
+    assert reader.call("GET", "a") == BUSY
+    assert killer.call("SCRIPT", "KILL") == "OK"
+    assert_error(runner.read(), "ERR Script killed")
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+def test_commands_that_wait_for_a_long_script_run_after_it_even_if_their_client_left(start_server, threads):
+    server = start_server("--busy-reply-threshold", 600_000, threads=threads)
+    reader, leaver = server.connect(), server.connect()
+    runner = start_long_script(server, "for i = 1, 3e7 do end return redis.call('set', 'a', 1)")
+    leaver.send("SET", "b", 2)
+    leaver.close()
+    assert reader.call("GET", "a") == b"1"
+    assert runner.read() == "OK"
+    wait_for(lambda: reader.call("GET", "b") == b"2")
+
+
 @pytest.mark.parametrize("threads", [1, 4])
 def test_only_shutdown_ends_a_runaway_script_that_has_written(start_server, threads):
     server = start_server("--busy-reply-threshold", 10, threads=threads)

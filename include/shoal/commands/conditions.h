@@ -28,6 +28,9 @@ class Conditions {
     kMoversWaiting = 1 << 6,
     // Commands wait, so that none is acknowledged after the last snapshot.
     kStopping = 1 << 7,
+    // A long script has every shard and is not yet busy. Commands stay unparsed, so that they can still get
+    // BUSY.
+    kHoldingCommands = 1 << 8,
   };
 
   uint32_t all() const { return bits_.load(std::memory_order_acquire); }

@@ -19,6 +19,8 @@ class Runner {
   // Serves this thread's sockets once, without waiting and without running a shard. A command that may take
   // long (a script, MIGRATE) calls it every few milliseconds.
   virtual void keep_serving() {}
+  // Stops or resumes the parsing of commands on every thread. The caller holds every shard.
+  virtual void hold_commands(bool /*hold*/) {}
   // Runs `work` with every other worker paused. The caller holds every shard.
   virtual void with_world_paused(FunctionRef<void()> work) { work(); }
 

@@ -37,13 +37,14 @@ class BusyScripts {
 // Lives as long as one run of a script.
 class Watchdog {
  public:
-  // A `threshold` of zero is never passed.
-  Watchdog(BusyScripts& busy_scripts, Runner& runner, Millis threshold, std::string_view name)
-      : busy_scripts_(busy_scripts), runner_(runner), threshold_(threshold), name_(name) {}
+  // A `threshold` of zero is never passed. A script that is `alone` has every shard.
+  Watchdog(BusyScripts& busy_scripts, Runner& runner, Millis threshold, std::string_view name, bool alone)
+      : busy_scripts_(busy_scripts), runner_(runner), threshold_(threshold), name_(name), alone_(alone) {}
   Watchdog(const Watchdog&) = delete;
   Watchdog& operator=(const Watchdog&) = delete;
   ~Watchdog() {
     if (busy_) busy_scripts_.remove(*this);
+    if (holding_) hold_commands(false);
   }
 
   // The script's thread calls it every few microseconds. Time counts from the first call, so most short
@@ -59,6 +60,7 @@ class Watchdog {
  private:
   enum class State : uint8_t { kReading, kWriting, kKilled };
 
+  void hold_commands(bool hold);
   // Relaxed: the state is all that the two threads share.
   State state() const { return state_.load(std::memory_order_relaxed); }
   bool leave_reading_for(State next) {
@@ -70,8 +72,10 @@ class Watchdog {
   Runner& runner_;
   Millis threshold_;
   std::string_view name_;
+  bool alone_;
   Nanos started_ = 0;
   Nanos last_served_ = 0;
+  bool holding_ = false;
   bool busy_ = false;
   std::atomic<State> state_ = State::kReading;
 };

@@ -42,6 +42,7 @@ class Worker final : public Runner, public Waker, public Doorbell, private io::E
   std::string_view backend_name() const { return backend_name_; }
 
   void keep_serving() override;
+  void hold_commands(bool hold) override;
   void with_world_paused(FunctionRef<void()> work) override;
   void run_later(ShardSet shards, Task task) override { driver_.submit(shards, std::move(task)); }
 
@@ -63,6 +64,7 @@ class Worker final : public Runner, public Waker, public Doorbell, private io::E
   void turn();
   void notify();
   void read_inbox();
+  bool can_run_batch() const;
   void run_batch();
   void stitch(Batch& batch);
   Millis keep_time();

@@ -122,6 +122,7 @@ class Keyspace {
   // For WATCH, blocking, snapshots and INFO, which work on shards.
   Store& store() const { return *store_; }
   ShardSet held() const { return held_; }
+  bool holds_all() const;
   bool holds(const Key& key) const;
   Shard& shard_for(const Key& key) const { return only_ != nullptr ? *only_ : find_shard(key); }
 
