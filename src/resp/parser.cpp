@@ -50,7 +50,8 @@ inline Header read_header(const char* at, const char* end, char type) {
 }  // namespace
 
 // Reads one bulk string and steps past it, if it is all there.
-inline bool RequestParser::read_bulk(const char*& at, const char* end, ParseLimits limits, std::string_view& word) const {
+inline bool RequestParser::read_bulk(const char*& at, const char* end, ParseLimits limits,
+                                     std::string_view& word) const {
   const auto [text, length] = read_header(at, end, '$');
   if (text == nullptr) return false;
   if (length > kLongestBulkBeforeAuth) [[unlikely]] {
@@ -106,7 +107,8 @@ bool RequestParser::resume(std::string_view input, ParseLimits limits) {
   return awaited_ == 0;
 }
 
-std::optional<RequestParser::Unfinished> RequestParser::find_unfinished(std::string_view input, ParseLimits limits) {
+std::optional<RequestParser::Unfinished> RequestParser::find_unfinished(std::string_view input,
+                                                                        ParseLimits limits) {
   if (!input.starts_with('*')) return std::nullopt;
   const char* const end = input.data() + input.size();
   RequestParser ahead;

@@ -37,7 +37,10 @@ void renew_epoch(Segment& segment, Millis now) {
 
 // Versions start at random, so that two tables never in practice have the same.
 Table::Table(Pages& pages)
-    : pages_(pages), directory_{&no_segment}, multiplier_(random_bits() | 1), version_(random_bits() / 2 + 1) {}
+    : pages_(pages),
+      directory_{&no_segment},
+      multiplier_(random_bits() | 1),
+      version_(random_bits() / 2 + 1) {}
 
 Table::~Table() {
   if (segment_count_ == 0) return;

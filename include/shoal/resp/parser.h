@@ -11,8 +11,8 @@
 
 namespace shoal {
 
-// Where parsed words go. They point into the input, into `unquoted` for an inline command, or into `blobs` for
-// a string that was set aside.
+// Where parsed words go. They point into the input, into `unquoted` for an inline command, or into `blobs`
+// for a string that was set aside.
 struct ParsedWords {
   std::vector<std::string_view> words;
   std::vector<std::vector<std::string>> unquoted;

@@ -16,7 +16,9 @@ namespace shoal {
 // whole. A long argument of the first request may be set aside, out of the front.
 class Input {
  public:
-  size_t size() const { return front_.size() - parsed_ + queued_bytes_ + (aside_ ? aside_->arrived().size() : 0); }
+  size_t size() const {
+    return front_.size() - parsed_ + queued_bytes_ + (aside_ ? aside_->arrived().size() : 0);
+  }
   size_t capacity() const { return front_.capacity() + queued_bytes_ + (aside_ ? aside_->bytes() : 0); }
   // Whether parsing might find a whole request.
   bool promising() const { return !starved_ || !queue_.empty(); }
@@ -28,7 +30,8 @@ class Input {
   std::string_view borrow();
   // What those bytes leave out, for the parser.
   Aside aside() const {
-    return aside_ && aside_->whole() ? Aside{front_.data() + parsed_ + aside_->offset(), aside_->arrived()} : Aside{};
+    return aside_ && aside_->whole() ? Aside{front_.data() + parsed_ + aside_->offset(), aside_->arrived()}
+                                     : Aside{};
   }
   // `starved` says that what is left is not a whole request. Returns the blob of an argument that was set
   // aside and is now consumed, which must live as long as the parsed words.

@@ -64,8 +64,8 @@ class Table {
     return find_if(locator_of(hash), [&](const Entry& entry) { return hash_bytes(entry.key()) == hash; });
   }
 
-  // A lookup misses the cache twice. Ask for the group well ahead, and later for the entry of the guess, which
-  // reads only groups.
+  // A lookup misses the cache twice. Ask for the group well ahead, and later for the entry of the guess,
+  // which reads only groups.
   void prefetch_group(uint64_t hash) const { prefetch_line(&home_group(position_of(hash))); }
   Guess guess(uint64_t hash) const {
     const Slot slot = probe(position_of(hash), Group::tag_of(hash), [](const Entry&) { return true; });

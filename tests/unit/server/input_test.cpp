@@ -86,10 +86,12 @@ TEST_CASE("requests come out whole however their long arguments arrive") {
     };
     while (!rest.empty()) {
       receive_some();
-      if (!receiver.input.promising() || random() % 4 == 0) continue;
-      receiver.run(random() % 3, [&] {
-        if (random() % 4 == 0) receive_some();
-      });
+      // Only a reader that keeps up has arguments set aside, so this one seldom falls behind.
+      while (receiver.input.promising() && random() % 8 != 0) {
+        receiver.run(random() % 3, [&] {
+          if (random() % 8 == 0) receive_some();
+        });
+      }
     }
     receiver.drain();
     CHECK((receiver.requests == sent));
@@ -110,7 +112,7 @@ TEST_CASE("a long argument that ends with a receive waits for its line end") {
     CHECK(receiver.input.size() == text.size() - missing);
     receiver.receive(text.substr(text.size() - missing));
     receiver.drain();
-    CHECK((receiver.requests == std::vector{request}));
+    CHECK((receiver.requests == std::vector<Request>{request}));
     CHECK(receiver.blobs == 1);
   }
 }
