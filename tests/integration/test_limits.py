@@ -48,7 +48,7 @@ def test_the_descriptor_limit_is_raised_to_fit_maxclients(start_server):
 
 @pytest.mark.skipif(SANITIZER == "address", reason="UBSan opens a pipe to check a virtual call")
 def test_running_out_of_descriptors_delays_new_clients_and_harms_no_others(start_server, backend):
-    # The server lowers maxclients to fit its limit, so only descriptors that it does not expect can exhaust it.
+    # The server lowers maxclients to fit its limit, so only unexpected descriptors can exhaust it.
     hoard = 'for fd in {40..99}; do eval "exec $fd</dev/null"; done; exec "$@"'
     server = start_server(backend=backend, wrapper=["prlimit", "--nofile=100", "bash", "-c", hoard, "bash"])
     first = server.connect()
