@@ -23,8 +23,9 @@ class Prefetcher {
 
  private:
   // Prefetches go out in bursts of this many, so that their page walks overlap. One at a time between
-  // commands, each would stall on its own TLB miss.
-  static constexpr size_t kStride = 32;
+  // commands, each would stall on its own TLB miss. A key takes up to three lines, and a longer burst would
+  // ask for more of them than a core can have under way.
+  static constexpr size_t kStride = 8;
 
   std::span<const Operation> stride_at(size_t start) const;
   void prepare_stride(size_t start);
